@@ -1,0 +1,1 @@
+"""Stimulus, analyses and metrics: one module or package for each kind of cell."""

@@ -1,0 +1,47 @@
+"""What a bench gives besides its metrics, and the units that the metrics' keys imply."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from characterize.spice.results import Real
+
+Row = dict[str, float | str | bool | None]
+
+#: A key's suffix, and its unit. Longer suffixes come first.
+_UNITS = {
+    "_v_rthz": "V/√Hz", "_a_rthz": "A/√Hz", "_hz_per_v": "Hz/V", "_percent_per_v": "%/V",
+    "_v_per_s": "V/s", "_vrms": "Vrms", "_vpp": "Vpp", "_percent": "%", "_ohm": "Ω", "_deg": "°",
+    "_bps": "b/s", "_db": "dB", "_hz": "Hz", "_m2": "m²", "_v": "V", "_a": "A", "_w": "W",
+    "_s": "s", "_j": "J", "_f": "F", "_c": "C", "_m": "m", "_h": "H",
+}  # fmt: skip
+
+
+def metric_unit(key: str) -> str:
+    """`Hz` for `f_low_hz`; empty for a ratio."""
+    return next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    unit: str = ""
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Named series in SI units, each as long as `x`. The report plots every curve it is given."""
+
+    title: str
+    x_axis: Axis
+    y_axis: Axis
+    x: Real
+    series: Mapping[str, Real]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Flat rows whose keys end in their unit, as metrics' keys do."""
+
+    title: str
+    rows: list[Row]

@@ -1,0 +1,77 @@
+"""The options, output and exit statuses that the commands share."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+import typer
+
+FAILED = 1
+BAD_INPUT = 2
+
+DesignArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="DESIGN", help="A shipped name such as karimi2017/amplifier2, or a TOML file."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a value: m1.w=100u. Repeatable."),
+]
+TechOption = Annotated[
+    str | None,
+    typer.Option("--tech", metavar="TECH", help="Another technology, or a technology file."),
+]
+CornerOption = Annotated[
+    str | None, typer.Option("--corner", metavar="NAME", help="Process corner, such as ss.")
+]
+TempOption = Annotated[
+    str | None, typer.Option("--temp", metavar="CELSIUS", help="Temperature in °C.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print flat rows as JSON, in SI units.")]
+
+
+def assignments(option: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """`PATH=VALUE` options as a mapping."""
+    from pyspice_cells.errors import InputError
+
+    found = {}
+    for text in texts or ():
+        path, equals, value = (part.strip() for part in text.partition("="))
+        if not (path and equals and value):
+            raise InputError(f"{option} {text!r}: expected PATH=VALUE, such as m1.w=100u")
+        if path.lower() in found:
+            raise InputError(f"{option} {path}: given twice")
+        found[path.lower()] = value
+    return found
+
+
+def print_json(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Strict JSON: a missing number is null."""
+
+    def strict(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps([{key: strict(v) for key, v in row.items()} for row in rows], indent=2))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def exit_status(error: Exception) -> int:
+    """Print an expected error as one message. Anything else is our bug, and is raised."""
+    from characterize.spice.errors import SimulationError
+    from pyspice_cells.errors import InputError
+
+    if not isinstance(error, InputError | SimulationError | OSError):
+        raise error
+    message = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    print(f"error: {message}", file=sys.stderr)
+    return FAILED if isinstance(error, SimulationError) else BAD_INPUT

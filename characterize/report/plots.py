@@ -1,0 +1,81 @@
+"""The plot style, and the plot of a bench's curve. No pyplot, so no window and no global state."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogFormatter, NullFormatter
+
+from characterize.benches.findings import Axis, Curve
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
+_NO_PREFIX = ("dB", "%", "°", "°C", "1/V", "")
+_DPI = 110
+
+
+class Plot(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return to_png(self)
+
+
+def new_plot(title: str, x: Axis, y: Axis) -> tuple[Plot, Axes]:
+    figure = Plot(figsize=(6.4, 3.9), layout="constrained")
+    axes = figure.subplots()
+    style_axes(axes, title, x, y)
+    return figure, axes
+
+
+def style_axes(axes: Axes, title: str, x: Axis, y: Axis) -> None:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.set_title(literal(title), loc="left", fontsize=11, wrap=True)
+    axes.grid(color="#e2e2e2", linewidth=0.7)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    for axis, scale, spec in ((axes.xaxis, axes.set_xscale, x), (axes.yaxis, axes.set_yscale, y)):
+        axis.set_label_text(literal(f"{spec.label} ({spec.unit})" if spec.unit else spec.label))
+        if spec.log:
+            scale("log")
+            axis.set_minor_formatter(_SparseMinorLabels())
+        else:
+            axis.set_minor_formatter(NullFormatter())
+        if spec.log or spec.unit not in _NO_PREFIX:
+            axis.set_major_formatter(EngFormatter(sep=""))
+
+
+def plot_curve(curve: Curve) -> Plot:
+    figure, axes = new_plot(curve.title, curve.x_axis, curve.y_axis)
+    marker = "o" if len(curve.x) <= 16 else ""
+    for index, (name, values) in enumerate(curve.series.items()):
+        dashes = "-" if index < len(COLOURS) else "--"
+        axes.plot(curve.x, values, dashes, marker=marker, markersize=4, label=literal(name))
+    if len(curve.series) > 1:
+        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
+    return figure
+
+
+def to_png(figure: Figure) -> bytes:
+    """The same bytes for the same figure: no date and no version inside."""
+    out = io.BytesIO()
+    figure.savefig(out, format="png", dpi=_DPI, metadata={"Software": None})
+    return out.getvalue()
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+class _SparseMinorLabels(LogFormatter):
+    """Labels minor ticks only where the axis is too short to show two decades' labels."""
+
+    def __call__(self, x: float, pos: Any = None) -> str:
+        return EngFormatter(sep="").format_eng(x) if super().__call__(x, pos) else ""
+
+    def set_locs(self, locs: Sequence[float] | None = None) -> None:
+        self.minor_thresholds = (1.3, 0.4)
+        super().set_locs(locs)

@@ -1,0 +1,234 @@
+"""The analyses. Call them in a worker process: see `workers`."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from characterize.spice.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.library import find_library
+from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
+from pyspice_cells.element import checked_name
+
+if TYPE_CHECKING:
+    from characterize.spice.engine import Engine
+
+
+def exact(value: float) -> str:
+    """Whole digits and an exponent, which the deck parser and `alter` round alike."""
+    if not math.isfinite(value):
+        raise SimulationError("simulator_error", f"{value} cannot be simulated")
+    mantissa, exponent = f"{value:.13e}".split("e")
+    whole, fraction = mantissa.rstrip("0").split(".")
+    return f"{whole}{fraction}e{int(exponent) - len(fraction)}"
+
+
+class Simulator:
+    """Keeps one circuit loaded, and alters it when the next deck differs only in values.
+
+    Each analysis either returns complete, finite vectors or raises `SimulationError`.
+    """
+
+    def __init__(self, engine: "Engine") -> None:
+        self._engine = engine
+        self._loaded: Deck | None = None
+        self._has_circuit = False
+        self._saved: frozenset[str] = frozenset()
+
+    @property
+    def version(self) -> int:
+        return self._engine.ngspice_version
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether ngspice has called exit, after which its process must be replaced."""
+        return self._engine.has_exited
+
+    def operating_point(self, deck: Deck, probes: Iterable[str] | None = None) -> OperatingPoint:
+        """The probes' values; without probes, every node voltage and branch current."""
+        with self._analysis(deck, "op") as plot:
+            wanted = self._all_probes(plot) if probes is None else probes
+            scalar = self._engine.scalar
+            values = {p: scalar(p if p[0] == "@" else _vector(plot, p)) for p in wanted if p != "0"}
+        if not math.isfinite(sum(values.values())):
+            raise SimulationError("no_convergence", "the operating point is not a number")
+        return OperatingPoint(values)
+
+    def dc(
+        self, deck: Deck, source: str, start: float, stop: float, points: int, probes: Sequence[str]
+    ) -> Waves:
+        """Sweep a source in `points` even steps."""
+        step = (stop - start) / (points - 1)
+        # ngspice adds the step up, so its rounding could drop the last point.
+        command = f"dc {checked_name(source)} {exact(start)} {exact(stop + step / 4)} {exact(step)}"
+        with self._analysis(deck, command, probes) as plot:
+            waves = self._waves(plot, f"{source[0]}-sweep", probes)
+        if len(waves.axis) != points:
+            raise SimulationError("no_convergence", f"the sweep stopped at {waves.axis[-1]:g}")
+        return waves
+
+    def ac(
+        self, deck: Deck, start: float, stop: float, per_decade: int, probes: Sequence[str] | None
+    ) -> Waves:
+        """Complex response to the sources' `acmag`. One point if `start` equals `stop`."""
+        with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
+            return self._waves(plot, "frequency", probes)
+
+    def noise(
+        self, deck: Deck, output: tuple[str, str], source: str, start: float, stop: float,
+        per_decade: int, *, shares: bool = False,
+    ) -> NoiseSpectrum:  # fmt: skip
+        """Noise between two nodes, and referred to `source`, which needs an `acmag`."""
+        plus, minus = map(checked_name, output)
+        sweep = frequency_sweep(start, stop, per_decade)
+        nodes = plus if minus == "0" else f"{plus},{minus}"
+        command = f"noise v({nodes}) {checked_name(source)} {sweep}{' 1' * shares}"
+        with self._analysis(deck, command):
+            # The spectrum's plot comes first; the totals' plot, if there is one, follows it.
+            plot = [name for name in self._engine.plots() if name.startswith("noise")][-1]
+            waves = self._waves(plot, "frequency", ("onoise_spectrum", "inoise_spectrum"))
+            return NoiseSpectrum(
+                waves.axis,
+                waves["onoise_spectrum"] ** 2,
+                waves["inoise_spectrum"] ** 2,
+                self._noise_shares(plot, deck) if shares else {},
+            )
+
+    def transient(
+        self, deck: Deck, stop: float, max_step: float, probes: Sequence[str] | None, *,
+        keep_from: float = 0.0, skip_operating_point: bool = False,
+    ) -> Waves:  # fmt: skip
+        """Waves at ngspice's own time points. The deck's `method` option picks the integrator."""
+        times = " ".join(map(exact, (max_step, stop, keep_from, max_step)))
+        command = f"tran {times}{' uic' * skip_operating_point}"
+        with self._analysis(deck, command, probes or ()) as plot:
+            waves = self._waves(plot, "time", probes)
+        if waves.axis[-1] < stop * (1 - 1e-9):
+            raise SimulationError(
+                "no_convergence", f"the transient stopped at {waves.axis[-1]:g} s of {stop:g} s"
+            )
+        return waves
+
+    def unload(self) -> None:
+        self._loaded = None
+        self._saved = frozenset()
+        if self._has_circuit:
+            self._has_circuit = False
+            with suppress(SimulationError):  # a deck that failed to parse may have left none
+                self._engine.command("remcirc")
+
+    @contextmanager
+    def _analysis(self, deck: Deck, command: str, save: Sequence[str] = ()) -> Iterator[str]:
+        try:
+            self._load(deck, frozenset(save) - {"0"})
+            self._engine.command(command)
+            plot = self._engine.current_plot()
+            if not plot.startswith(command.partition(" ")[0]):
+                raise SimulationError("simulator_error", f"'{command}' gave no results")
+            yield plot
+        except BaseException:
+            self.unload()  # a circuit that failed may be half altered
+            raise
+        finally:
+            if not self.is_broken:
+                self._engine.command("destroy all")
+
+    def _load(self, deck: Deck, save: frozenset[str]) -> None:
+        commands = (
+            _alterations(self._loaded, deck) if self._loaded and save == self._saved else None
+        )
+        if commands is None:
+            self.unload()
+            self._has_circuit = True
+            saves = [f".save {_saved_name(probe)}" for probe in sorted(save)]
+            self._engine.circuit([*deck.lines(exact), *saves])
+            commands = ["optran 1 1 1 0 0 0"]
+        for command in commands:
+            self._engine.command(command)
+        self._loaded, self._saved = deck, save
+
+    def _all_probes(self, plot: str) -> list[str]:
+        probes = []
+        for name in self._engine.vector_names(plot):
+            if name.endswith("#branch"):
+                probes.append(f"i({name.removesuffix('#branch')})")
+            elif name not in ("time", "frequency"):
+                probes.append(name[2:-1] if name.startswith("V(") else name)
+        return probes
+
+    def _waves(self, plot: str, axis: str, probes: Iterable[str] | None) -> Waves:
+        points = self._engine.vector(f"{plot}.{axis}").real
+        wanted = self._all_probes(plot) if probes is None else probes
+        vectors = {p: self._engine.vector(_vector(plot, p)) for p in wanted if p != "0"}
+        for probe, vector in vectors.items():
+            if len(vector) != len(points) or not np.isfinite(vector).all():
+                raise SimulationError("simulator_error", f"{probe} is incomplete or not a number")
+        return Waves(points, vectors)
+
+    def _noise_shares(self, plot: str, deck: Deck) -> dict[str, dict[str, Real]]:
+        elements = {part.name for part in deck.elements}
+        shares: dict[str, dict[str, Real]] = {}
+        for vector in self._engine.vector_names(plot):
+            # Models differ: `onoise.m1.id`, but `onoise_r1_thermal`.
+            name = vector[len("onoise.") :]
+            if not vector.startswith("onoise") or name == "spectrum":
+                continue
+            mechanism = "total"
+            if name not in elements:
+                name, _, mechanism = name.rpartition(vector[len("onoise")])
+            shares.setdefault(name, {})[mechanism] = self._engine.vector(f"{plot}.{vector}") ** 2
+        return shares
+
+
+@cache
+def simulator() -> Simulator:
+    """This process's ngspice."""
+    from characterize.spice.engine import Engine
+
+    return Simulator(Engine(find_library()))
+
+
+def frequency_sweep(start: float, stop: float, per_decade: int) -> str:
+    if start == stop:
+        return f"lin 1 {start:.12g} {stop:.12g}"
+    return f"dec {per_decade} {start:.12g} {stop:.12g}"
+
+
+def _vector(plot: str, probe: str) -> str:
+    """Always with the plot's name, or ngspice takes the node `op1.x` for a plot's vector."""
+    if probe.startswith("i("):
+        return f"{plot}.{probe[2:-1]}#branch"
+    return f"{plot}.V({probe})" if probe[0].isdigit() else f"{plot}.{probe}"
+
+
+def _saved_name(probe: str) -> str:
+    return probe if probe.startswith(("@", "i(")) else f"v({probe})"
+
+
+def _alterations(old: Deck, new: Deck) -> list[str] | None:
+    """The commands that turn one deck into the other, or None if it takes a reload."""
+    if old is new:
+        return []
+    fixed = ("cards", "options", "nodesets", "initial")
+    if len(old.elements) != len(new.elements) or any(
+        getattr(old, name) != getattr(new, name) for name in fixed
+    ):
+        return None
+    commands = []
+    for was, now in zip(old.elements, new.elements, strict=True):
+        if was == now:
+            continue
+        if was._replace(values=now.values) != now or was.values.keys() != now.values.keys():
+            return None
+        commands += [
+            f"alter @{checked_name(now.name)}[{checked_name(key)}] = {exact(value)}"
+            for key, value in now.values.items()
+            if value != was.values[key]
+        ]
+    if old.temperature != new.temperature:
+        commands.append(f"option temp = {exact(new.temperature)}")
+    return commands

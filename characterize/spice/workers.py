@@ -1,0 +1,92 @@
+"""Worker processes. ngspice can crash, hang and write files, so it runs in no other kind."""
+
+import atexit
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, ParamSpec, TypeVar
+
+from characterize.spice.errors import SimulationError
+from characterize.spice.library import find_library
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_WATCH_INTERVAL = 0.2  # s
+
+
+class Worker:
+    """One spawned process, started on first use and again after `kill`."""
+
+    def __init__(self) -> None:
+        self._executor: Any = None
+        self._scratch = ""
+        self._library = ""
+
+    def submit(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        """Queue a call. Calls run in order, in a scratch directory: pass absolute paths."""
+        from loky import ProcessPoolExecutor
+
+        library = find_library()
+        if library != self._library:
+            self.kill()
+        if self._executor is None:
+            self._library = library
+            self._scratch = tempfile.mkdtemp(prefix="neurospice-")
+            self._executor = ProcessPoolExecutor(
+                1,
+                initializer=_settle_in,
+                initargs=(os.getpid(), self._scratch, library),
+                env=_ONE_THREAD,
+            )
+            atexit.register(self.kill)
+        return self._executor.submit(function, *args, **kwargs)
+
+    def call(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run a call to its end. The process is replaced after a failed simulation."""
+        from loky import BrokenProcessPool
+
+        try:
+            return self.submit(function, *args, **kwargs).result()
+        except BrokenProcessPool:
+            self.kill()
+            raise SimulationError("crashed", "ngspice ended its worker process") from None
+        except (SimulationError, KeyboardInterrupt):
+            self.kill()
+            raise
+
+    def kill(self) -> None:
+        if self._executor is not None:
+            executor, self._executor = self._executor, None
+            atexit.unregister(self.kill)
+            executor.shutdown(wait=True, kill_workers=True)
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+_shared = Worker()
+
+
+def in_worker(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """Run a function that uses `simulator()`, for work that is not a study's point."""
+    return _shared.call(function, *args, **kwargs)
+
+
+def _settle_in(parent: int, scratch: str, library: str) -> None:
+    os.environ["NGSPICE_LIBRARY_PATH"] = library
+    os.chdir(scratch)  # BSIM3 writes check logs into the working directory
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_leave_with, args=(parent, scratch), daemon=True).start()
+
+
+def _leave_with(parent: int, scratch: str) -> None:
+    """A parent that is killed outright cannot stop its workers, so they watch it."""
+    while os.getppid() == parent or os.name == "nt":
+        time.sleep(_WATCH_INTERVAL)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)

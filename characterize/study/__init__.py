@@ -1,0 +1,1 @@
+"""Design files, points, the runner, its cache and the results."""

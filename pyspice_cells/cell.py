@@ -1,0 +1,156 @@
+"""The circuit that a builder draws: a flat list of elements, wired by name."""
+
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Protocol
+
+from pyspice_cells import element
+from pyspice_cells.cards import card_text
+from pyspice_cells.element import Element, checked_name
+from pyspice_cells.errors import InputError, unknown
+from pyspice_cells.technology import Technology
+from pyspice_cells.transistor import Mos, Role, Transistor
+
+#: Each half of a differential circuit, with the other half.
+SIDES = (("a", "b"), ("b", "a"))
+
+
+class Level(NamedTuple):
+    """A voltage that may follow the supply: `volts + of_supply × supply`."""
+
+    volts: float = 0.0
+    of_supply: float = 0.0
+
+    def at(self, supply: float) -> float:
+        return self.volts + self.of_supply * supply
+
+
+class Builder(Protocol):
+    """A frozen dataclass of parameters that draws a cell. `kind` names its bench."""
+
+    kind: ClassVar[str]
+
+    def build(self, tech: Technology) -> "Cell": ...
+
+
+class Cell:
+    """A subcircuit. Its ports are named for their roles, so that a bench can wire them."""
+
+    def __init__(self, name: str, tech: Technology, ports: str) -> None:
+        self.name = checked_name(name)
+        self.tech = tech
+        self.ports = tuple(map(checked_name, ports.split()))
+        self.elements: dict[str, Element] = {}
+        self.transistors: dict[str, Transistor] = {}
+        #: The passives that follow the process corner, and mismatch.
+        self.on_chip: list[str] = []
+        #: Cards of parts that are not the technology's, by model name.
+        self.models: dict[str, str] = {}
+        #: What the bench must put on ports: amperes into the cell, and voltages.
+        self.reference_currents: dict[str, float] = {}
+        self.reference_voltages: dict[str, Level] = {}
+        #: First guesses that steer the operating point to the intended solution.
+        self.seeds: dict[str, Level] = {}
+
+    def nmos(
+        self, name: str, size: Mos, *, d: str, g: str, s: str, b: str = "vss",
+        role: Role = "saturated",
+    ) -> None:  # fmt: skip
+        self.transistor(name, (d, g, s, b), Transistor("nmos", size, role))
+
+    def pmos(
+        self, name: str, size: Mos, *, d: str, g: str, s: str, b: str = "vdd",
+        role: Role = "saturated",
+    ) -> None:  # fmt: skip
+        self.transistor(name, (d, g, s, b), Transistor("pmos", size, role))
+
+    def transistor(self, name: str, nodes: tuple[str, ...], device: Transistor) -> None:
+        self.tech.check_size(name, device.size)
+        self.add(self.tech.transistor(name, nodes, device), "m")
+        self.transistors[name] = device
+
+    def resistor(self, name: str, ohms: float, a: str, b: str, *, on_chip: bool = True) -> None:
+        self.add(element.resistor(name, a, b, ohms * self._scale(name, on_chip)), "r")
+
+    def capacitor(self, name: str, farads: float, a: str, b: str, *, on_chip: bool = True) -> None:
+        self.add(element.capacitor(name, a, b, farads * self._scale(name, on_chip)), "c")
+
+    def inductor(self, name: str, henries: float, a: str, b: str) -> None:
+        self.add(element.inductor(name, a, b, henries), "l")
+
+    def diode(self, name: str, card: Mapping[str, float], *, anode: str, cathode: str) -> None:
+        """A junction or a discrete diode, given by its SPICE model parameters."""
+        model = f"{name.replace('.', '_')}_model"
+        self.models[model] = card_text(model, "d", card)
+        self.add(Element(name, (anode, cathode), {}, model), "d")
+
+    def probe(self, name: str, driver: str, load: str) -> None:
+        """A wire in which a bench can read the current or measure a loop's gain."""
+        self.add(element.source(name, driver, load), "v")
+
+    def add(self, part: Element, letter: str = "") -> None:
+        if not checked_name(part.name).startswith(letter):
+            raise InputError(f"{self.name}: the name {part.name!r} must start with {letter!r}")
+        if part.name in self.elements:
+            raise InputError(f"{self.name}: two elements are named {part.name!r}")
+        for node in part.nodes:
+            checked_name(node)
+        self.elements[part.name] = part
+
+    def reference_current(self, port: str, amperes: float) -> None:
+        """Ask for a current into `port` from the supply; a negative one leaves to ground."""
+        self.reference_currents[port] = amperes
+
+    def reference_voltage(self, port: str, volts: float = 0.0, *, of_supply: float = 0.0) -> None:
+        self.reference_voltages[port] = Level(volts, of_supply)
+
+    def seed(self, nodes: str, volts: float = 0.0, *, of_supply: float = 0.0) -> None:
+        self.seeds |= dict.fromkeys(nodes.split(), Level(volts, of_supply))
+
+    def place(self, name: str, block: "Cell", **wires: str) -> None:
+        """Copy `block` in under the prefix `name`. A port not given keeps its own name."""
+        for port in wires.keys() - block.ports:
+            raise InputError(unknown(f"port of {block.name}", port, block.ports))
+        outer = {"0": "0"} | {port: wires.get(port, port) for port in block.ports}
+
+        def node(inner: str) -> str:
+            return outer.get(inner) or f"{name}.{inner}"
+
+        names = {key: f"{key[0]}.{name}.{part.label}" for key, part in block.elements.items()}
+        for key, part in block.elements.items():
+            model = part.model
+            if part.letter in "fhk":  # these name other elements
+                model = " ".join(names[word] for word in model.split())
+            self.add(
+                Element(names[key], tuple(map(node, part.nodes)), part.values, model, part.text)
+            )
+        for key, card in block.models.items():
+            if self.models.setdefault(key, card) != card:
+                raise InputError(f"{self.name}: two different models are named {key!r}")
+        self.transistors |= {names[key]: device for key, device in block.transistors.items()}
+        self.on_chip += [names[key] for key in block.on_chip]
+        self.seeds = {node(key): level for key, level in block.seeds.items()} | self.seeds
+        for port, amperes in block.reference_currents.items():
+            if outer[port] in self.ports:
+                total = self.reference_currents.get(outer[port], 0.0) + amperes
+                self.reference_currents[outer[port]] = total
+        for port, level in block.reference_voltages.items():
+            if outer[port] in self.ports:
+                self.reference_voltages.setdefault(outer[port], level)
+
+    def cards(self) -> str:
+        """Every model card that this cell uses."""
+        used = {self.elements[name].model for name in self.transistors}
+        return "\n".join([self.tech.cards(used), *self.models.values()])
+
+    def area(self) -> float:
+        """Gate and on-chip capacitor area in m², without wiring."""
+        gates = sum(device.size.area for device in self.transistors.values())
+        farads = sum(self.elements[n].values["capacitance"] for n in self.on_chip if n[0] == "c")
+        density = self.tech.matching.capacitance_density * self.tech.passive_scale("c")
+        return gates + farads / density
+
+    def _scale(self, name: str, on_chip: bool) -> float:
+        if not on_chip:
+            return 1.0
+        self.on_chip.append(name)
+        return self.tech.passive_scale(name[0])

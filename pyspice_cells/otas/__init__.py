@@ -1,0 +1,1 @@
+"""Transconductance amplifiers and op-amps."""

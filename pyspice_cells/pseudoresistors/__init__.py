@@ -1,0 +1,1 @@
+"""Transistors that act as giga-ohm resistors."""

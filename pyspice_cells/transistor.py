@@ -1,0 +1,40 @@
+"""A transistor's size, and what a cell records about each one it holds."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pyspice_cells.units import Count, Metres
+
+Polarity = Literal["nmos", "pmos"]
+
+#: "saturated": amplifies or mirrors, and is flagged when out of saturation.
+#: "switch": a switch or pseudoresistor, which needs the right noise at zero drain bias.
+#: "free": logic, latches and diodes, which pass through every region.
+Role = Literal["saturated", "switch", "free"]
+
+
+@dataclass(frozen=True)
+class Mos:
+    """`m` copies of a device of total width `w`, folded into `nf` fingers."""
+
+    w: Metres
+    l: Metres
+    m: Count = 1
+    nf: Count = 1
+    flavour: str = ""  # empty for the design's default
+
+    @property
+    def width(self) -> float:
+        return self.w * self.m
+
+    @property
+    def area(self) -> float:
+        return self.width * self.l
+
+
+class Transistor(NamedTuple):
+    """What the netlist line does not say. A cell keeps one under each transistor's name."""
+
+    polarity: Polarity
+    size: Mos
+    role: Role
