@@ -1,1 +1,41 @@
-"""Characterization."""
+"""Transistor-level characterization of neural-recording front ends.
+
+The names in `__all__` are the public interface, which `docs/python.md` describes. Each loads on
+first use, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import Any
+
+_PUBLIC = {
+    "InputError": "pyspice_cells.errors",
+    "SimulationError": "characterize.spice.errors",
+    "load_design": "characterize.study.design_file",
+    "list_designs": "characterize.api.catalogue",
+    "init": "characterize.api.catalogue",
+    "models": "characterize.api.catalogue",
+    "netlist": "characterize.api.circuit",
+    "table": "characterize.api.circuit",
+    "run": "characterize.api.run",
+    "load_results": "characterize.api.run",
+    "diff": "characterize.api.run",
+    "noise": "characterize.api.noise",
+    "devices": "characterize.api.sizing",
+    "size": "characterize.api.sizing",
+    "fit": "characterize.api.sizing",
+    "run_chain": "characterize.api.chain",
+    "write_report": "characterize.api.report",
+    "doctor": "characterize.api.doctor",
+}
+
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_PUBLIC[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(_PUBLIC)

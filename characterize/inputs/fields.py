@@ -51,7 +51,7 @@ def lower_keys(table: object, where: Where) -> dict[str, Any]:
 
 def from_table(cls: type[T], table: object, where: Where) -> T:
     """Build a dataclass. Unknown keys, missing keys and values out of range are refused."""
-    given, types = lower_keys(table, where), field_types(cls)
+    given, types = lower_keys(table, where), field_types(cls)  # type: ignore[arg-type]
     for key in given:
         if key not in types:
             raise (where / key).error(unknown("key", key, types))
@@ -115,7 +115,7 @@ def field_types(cls: type) -> dict[str, Any]:
 
 def leaves(instance: Any, prefix: str = "") -> dict[str, tuple[Any, Any]]:
     """Every settable value under its dotted path, with its annotation: `m1.w: (1e-4, Metres)`."""
-    found = {}
+    found: dict[str, tuple[Any, Any]] = {}
     for name, annotation in field_types(type(instance)).items():  # type: ignore[arg-type]
         value = getattr(instance, name)
         if is_dataclass(value):
