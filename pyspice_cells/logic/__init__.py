@@ -1,0 +1,1 @@
+"""Static CMOS gates and current-starved delays: blocks that other cells place."""
