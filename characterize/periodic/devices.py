@@ -1,0 +1,136 @@
+"""The nonlinear devices along a trajectory: their biases, conductances and capacitances."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from characterize.periodic.circuit import Circuit
+from characterize.periodic.clocks import spice_number
+from characterize.periodic.elements import is_probed
+from characterize.periodic.knots import Blend, Indices, choose_knots
+from characterize.spice import bias_table
+from characterize.spice.bias_table import Held
+from characterize.spice.deck import Deck
+from characterize.spice.results import Real
+from pyspice_cells.element import Element
+
+T = TypeVar("T")
+
+_DECIMALS = 7  # biases that agree to 0.1 µV are probed once
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A device's port voltages over time, and the knots among them."""
+
+    part: Element
+    #: The terminal of each port, then the one that they are measured from.
+    terminals: tuple[int, ...]
+    #: The circuit's unknown for each of `terminals`.
+    rows: list[int]
+    time: Real
+    volts: Real
+
+    @cached_property
+    def knots(self) -> Indices:
+        return choose_knots(self.volts)
+
+    @cached_property
+    def biases(self) -> Real:
+        return self.volts[self.knots].round(_DECIMALS)
+
+    def bias_at(self, when: Real) -> Real:
+        return np.column_stack([np.interp(when, self.time, port) for port in self.volts.T])
+
+    def blend(self, when: Real, coarse: bool = False) -> Blend:
+        used = self._fewer_knots if coarse else np.arange(len(self.knots))
+        return Blend.along(used, self.time[self.knots], self.biases, when, self.bias_at(when))
+
+    @cached_property
+    def _fewer_knots(self) -> Indices:
+        return choose_knots(self.biases, coarseness=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Matrices of shape (knots, ports, ports): the current into a port for a volt on another."""
+
+    path: Path
+    conductance: Real
+    capacitance: Real
+
+    def blends(self, when: Real, coarse: bool) -> tuple[Blend, Blend]:
+        """The weights for what changes like a capacitance, and for what changes like a current."""
+        blend = self.path.blend(when, coarse)
+        return blend, blend.geometric(np.abs(self.conductance).sum(axis=(1, 2)))
+
+
+def linearised(circuit: Circuit, time: Real, states: Real) -> list[Device]:
+    """Every device that is not linear. `states` is (times, unknowns)."""
+    parts = circuit.parts.values()
+    paths = [_path(circuit, part, time, states) for part in parts if is_probed(part)]
+    found = probed(circuit.deck, paths, bias_table.admittances)
+    devices = [Device(p, g[rows], c[rows]) for p, ((g, c), rows) in zip(paths, found, strict=True)]
+    return devices + [_switch(circuit, part, time, states) for part in parts if part.letter == "s"]
+
+
+def probed(
+    deck: Deck,
+    paths: Sequence[Path],
+    measure: Callable[[Deck, list[Held]], list[T]],
+    parts: Sequence[Element] | None = None,
+) -> list[tuple[T, Indices]]:
+    """For each path, a table from `measure` and its row for each knot. Twins share a table.
+
+    `parts` stand in for the paths' own elements.
+    """
+    parts = [path.part for path in paths] if parts is None else parts
+    twins: dict[str, list[int]] = {}
+    for k, part in enumerate(parts):
+        key = repr((part.letter, len(part.nodes), part.model, part.text, dict(part.values)))
+        twins.setdefault(key, []).append(k)
+    held, places = [], {}
+    for members in twins.values():
+        every = np.concatenate([paths[k].biases for k in members])
+        biases, rows = np.unique(every, axis=0, return_inverse=True)
+        ends = np.cumsum([len(paths[k].knots) for k in members])
+        for k, own in zip(members, np.split(rows.ravel(), ends[:-1]), strict=True):
+            places[k] = (len(held), own)
+        held.append(Held(parts[members[0]], paths[members[0]].terminals, biases))
+    tables = measure(deck, held)
+    return [(tables[places[k][0]], places[k][1]) for k in range(len(paths))]
+
+
+def _path(circuit: Circuit, part: Element, time: Real, states: Real) -> Path:
+    # Measured from the gate, as the rounding in a gate resistor's current would hide its leakage.
+    terminals = (0, *range(2, len(part.nodes)), 1)
+    rows = [circuit.rows(part)[terminal] for terminal in terminals]
+    return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]])
+
+
+def _switch(circuit: Circuit, part: Element, time: Real, states: Real) -> Device:
+    """A resistor of two values. Its "bias" is its state, which hysteresis ties to the past."""
+    card = _switch_card(circuit.deck, part)
+    plus, minus, sense, reference = circuit.rows(part)
+    control = states[:, sense] - states[:, reference] - card["vt"]
+    decided = np.flatnonzero(np.abs(control) > abs(card["vh"]))
+    closed = np.zeros(len(time))
+    if len(decided):
+        latest = np.searchsorted(decided, np.arange(len(time)), side="right") - 1
+        closed[control[decided[latest.clip(0)]] > 0] = 1
+    path = Path(part, (0, 1), [plus, minus], time, closed[:, None])
+    siemens = 1 / np.where(path.biases, card["ron"], card["roff"])[:, :, None]
+    return Device(path, siemens, np.zeros_like(siemens))
+
+
+def _switch_card(deck: Deck, part: Element) -> dict[str, float]:
+    card = {"vt": 0.0, "vh": 0.0, "ron": 1.0, "roff": 1 / float(deck.options.get("gmin", 1e-12))}
+    text = re.sub(r"\n\s*\+", " ", deck.cards.lower())
+    for line in re.findall(rf"(?m)^\s*\.model\s+{re.escape(part.model)}\s(.*)", text):
+        given = re.findall(r"\b(vt|vh|ron|roff)\s*=\s*([^\s(),]+)", line)
+        card |= {key: spice_number(part.model, word) for key, word in given}
+    return card

@@ -1,0 +1,70 @@
+"""Gain and input impedance about a periodic steady state."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from characterize.periodic import adjoint
+from characterize.periodic.circuit import Output, Source, weights
+from characterize.periodic.grid import Grid, make_grid, settled
+from characterize.periodic.results import Response
+from characterize.periodic.stepper import Stepper
+from characterize.periodic.trajectory import Trajectory
+from characterize.spice.results import Complex, Real
+from pyspice_cells.errors import InputError
+
+
+def periodic_gain(
+    orbit: Trajectory, source: Source, output: Output, frequencies: Iterable[float], *,
+    harmonic: int = 0,
+) -> Response:  # fmt: skip
+    """From a sine at each frequency f to the output's component at f + harmonic/T."""
+    hertz = checked_frequencies(orbit, frequencies)
+    if harmonic and orbit.is_still:
+        return Response(hertz, np.zeros(len(hertz), complex), np.zeros(len(hertz)))
+    shift = harmonic / orbit.period
+    grid = make_grid(orbit, hertz=max(hertz.max(), np.abs(hertz + shift).max()))
+    vectors = orbit.circuit.output_vector(output), orbit.circuit.source_vector(source)
+    return _response(grid, *vectors, hertz, lambda s, f: adjoint.averaged(s, f + shift))
+
+
+def sampled_gain(
+    orbit: Trajectory, source: Source, output: Output, at: float, frequencies: Iterable[float]
+) -> Response:
+    """From a sine to the output's samples at `at` + kT, with the sine's phase at those instants."""
+    hertz = checked_frequencies(orbit, frequencies)
+    vectors = orbit.circuit.output_vector(output), orbit.circuit.source_vector(source)
+    return _response(make_grid(orbit, at, hertz.max()), *vectors, hertz, adjoint.sampled)
+
+
+def input_impedance(orbit: Trajectory, source: Source, frequencies: Iterable[float]) -> Response:
+    """A voltage source's sine over the current that it delivers at the same frequency."""
+    hertz = checked_frequencies(orbit, frequencies)
+    drive = orbit.circuit.source_vector(source)
+    if currents := [name for name in weights(source) if name[0] != "v"]:
+        raise InputError(f"{currents[0]}: an input impedance needs a voltage source")
+    # A voltage source's row of b is also the place of its current, which flows inwards.
+    found = _response(make_grid(orbit, hertz=hertz.max()), -drive, drive, hertz, adjoint.averaged)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Response(hertz, np.where(found.value == 0, np.inf, 1 / found.value), found.error)
+
+
+def checked_frequencies(orbit: Trajectory, frequencies: Iterable[float]) -> Real:
+    hertz = np.array(list(frequencies), float)
+    if not orbit.period:
+        raise InputError("a spectrum needs a periodic steady state, and this run does not repeat")
+    if not (len(hertz) and np.isfinite(hertz).all() and hertz.min() >= 0):
+        raise InputError(f"expected one or more frequencies, none negative; got {hertz.tolist()}")
+    return hertz
+
+
+def _response(
+    grid: Grid, output: Real, source: Real, hertz: Real,
+    solve: Callable[[Stepper, Real], adjoint.Adjoint],
+) -> Response:  # fmt: skip
+    def gains(grid: Grid) -> Complex:
+        stepper = adjoint.stepper_for(grid, output, source)
+        parts = adjoint.batches(hertz, stepper)
+        return np.concatenate([solve(stepper, part).gain(source, part) for part in parts])
+
+    return Response(hertz, *settled(grid, gains, lambda gain: gain[None]))

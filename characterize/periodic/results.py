@@ -1,0 +1,85 @@
+"""What the analyses return. Every `error` is relative: the change from a solution half as fine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from characterize.spice.results import Complex, Real
+
+
+@dataclass(frozen=True)
+class Response:
+    """A gain or an impedance, of shape (frequencies,)."""
+
+    frequency: Real
+    value: Complex
+    error: Real
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """One-sided densities at the output in V²/Hz, each of shape (frequencies,)."""
+
+    frequency: Real
+    white: Real
+    flicker: Real
+    #: NaN without a source.
+    gain: Complex
+    #: By element, the largest first. They add up to `output`.
+    shares: Mapping[str, Real]
+    #: Of the density in V/√Hz, at the output or at the input, whichever is larger.
+    error: Real
+
+    @property
+    def output(self) -> Real:
+        return self.white + self.flicker
+
+    @property
+    def input(self) -> Real:
+        return referred(self.output, np.abs(self.gain) ** 2)
+
+
+@dataclass(frozen=True)
+class SampledNoise:
+    """The noise of the output at one instant."""
+
+    white_vrms: float
+    flicker_vrms: float
+    #: From a constant change of the source to the output at that instant. NaN without a source.
+    gain: float
+    #: V² at the output by element, the largest first.
+    shares: Mapping[str, float]
+    error: float
+
+    @property
+    def output_vrms(self) -> float:
+        return float(np.hypot(self.white_vrms, self.flicker_vrms))
+
+    @property
+    def input_vrms(self) -> float:
+        return float(referred(self.output_vrms, abs(self.gain)))
+
+
+@dataclass(frozen=True)
+class Offset:
+    """The spread that independent deviations give the output, to first order."""
+
+    #: Each deviation's name and the output's change for +1σ of it, the largest first.
+    contributors: list[tuple[str, float]]
+    gain: float
+    error: float
+
+    @property
+    def output_sigma(self) -> float:
+        return float(np.linalg.norm([change for _, change in self.contributors]))
+
+    @property
+    def input_sigma(self) -> float:
+        return float(referred(self.output_sigma, abs(self.gain)))
+
+
+def referred(output: Real | float, gain: Real | float) -> Real:
+    """Infinite where there is no gain."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(output, gain)

@@ -1,0 +1,124 @@
+"""The large-signal solution that the analyses linearise about."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from characterize.periodic.circuit import Circuit, Output
+from characterize.periodic.devices import Device, linearised
+from characterize.spice.deck import Deck
+from characterize.spice.results import Real, Waves
+from characterize.spice.simulator import simulator
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import engineering
+
+_STEPS = 200
+_LARGEST_MOVE = 0.04  # V in a step, or a device would pass its threshold unseen
+_MOVES_IN_SWING = 30  # the same for high-voltage circuits, which would otherwise take too many
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Every node voltage and branch current, over one period or over a run from time zero."""
+
+    circuit: Circuit
+    time: Real
+    #: Of shape (times, unknowns).
+    states: Real
+    #: Zero for a run that does not repeat.
+    period: float
+    #: In volts, how far from the true steady state this may be.
+    error: float = 0.0
+    #: What one analysis leaves for the next.
+    memo: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def deck(self) -> Deck:
+        return self.circuit.deck
+
+    @property
+    def waves(self) -> Waves:
+        return Waves(self.time, dict(zip(self.circuit.probes, self.states.T, strict=True)))
+
+    @cached_property
+    def is_still(self) -> bool:
+        """Whether nothing moves, as when the clocks are stopped."""
+        return not np.ptp(self.states, axis=0).any()
+
+    @cached_property
+    def devices(self) -> list[Device]:
+        return linearised(self.circuit, self.time, self.states)
+
+    def at(self, output: Output, time: float) -> float:
+        return float(np.interp(self.phase(time), self.time, self._wave(output)))
+
+    def mean(self, output: Output) -> float:
+        return float(np.trapezoid(self._wave(output), self.time) / self.time[-1])
+
+    def harmonic(self, output: Output, n: int) -> complex:
+        """The peak amplitude and phase of the cosine at n/T, exact between the time points."""
+        if n == 0:
+            return complex(self.mean(output))
+        wave, turn = self._wave(output), 2j * math.pi * n / self.time[-1]
+        middles, widths = (self.time[1:] + self.time[:-1]) / 2, np.diff(self.time)
+        slopes = np.diff(wave) * np.exp(-turn * middles) * np.sinc(n * widths / self.time[-1])
+        return complex(2 * (slopes.sum() + wave[0] - wave[-1]) / (turn * self.time[-1]))
+
+    def phase(self, time: float) -> float:
+        """The time on this trajectory's own axis."""
+        if self.period:
+            return time % self.period
+        if not 0 <= time <= self.time[-1] * (1 + 1e-9):
+            raise InputError(
+                f"the instant {engineering(time, 's')} is outside the run; "
+                f"expected 0 to {engineering(self.time[-1], 's')}"
+            )
+        return min(time, float(self.time[-1]))
+
+    def _wave(self, output: Output) -> Real:
+        return self.states @ self.circuit.output_vector(output)
+
+
+def one_shot(deck: Deck, stop: float, *, max_step: float | None = None) -> Trajectory:
+    """A transient from the operating point at time zero, such as one decision of a latch."""
+    circuit = Circuit(deck)
+    waves = simulator().transient(integrable(deck), stop, max_step or stop / _STEPS, None)
+    return traced(circuit, waves.axis, state_table(circuit, waves), period=0.0)
+
+
+def integrable(deck: Deck) -> Deck:
+    """With an integrator: trapezoids ring in switched circuits, and Gear damps resonances."""
+    method = "trap" if any(part.letter == "l" for part in deck.elements) else "gear"
+    options = {"method": method, **deck.options}
+    # Rounding in a gate resistor's current is above the tolerance that an operating point uses.
+    options["abstol"] = max(float(options.get("abstol", 0)), 1e-13)
+    options["reltol"] = min(float(options.get("reltol", 1)), 1e-5)
+    return replace(deck, options=options)
+
+
+def state_table(circuit: Circuit, waves: Waves) -> Real:
+    return np.column_stack([waves[probe] for probe in circuit.probes])
+
+
+def traced(circuit: Circuit, time: Real, states: Real, period: float) -> Trajectory:
+    """From ngspice's points, with more between those that lie far apart."""
+    distinct = np.append(True, np.diff(time) > 1e-13 * time[-1])
+    time, states = time[distinct], states[distinct]
+    terminals = {k for p in circuit.parts.values() if p.letter in "mjqd" for k in circuit.rows(p)}
+    volts = states[:, [0, *terminals]]
+    largest = max(_LARGEST_MOVE, np.ptp(volts, axis=0).max() / _MOVES_IN_SWING)
+    finer = subdivided(time, np.abs(np.diff(volts, axis=0)).max(axis=1) / largest)
+    return Trajectory(circuit, finer, interpolated(finer, time, states), period)
+
+
+def subdivided(time: Real, pieces: Real) -> Real:
+    """Split each step evenly, into at least that many pieces."""
+    ends = np.append(0, np.cumsum(np.ceil(pieces).clip(1)))
+    return np.interp(np.arange(ends[-1] + 1), ends, time)
+
+
+def interpolated(when: Real, time: Real, columns: Real) -> Real:
+    return np.column_stack([np.interp(when, time, column) for column in columns.T])

@@ -1,0 +1,167 @@
+"""Devices alone, held at one bias after another: their currents, admittances and noise.
+
+Each device has its last terminal grounded and the others, its ports, on voltage sources. A deck
+holds only a few at once, as ngspice's cost for each grows with the size of the deck.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from characterize.spice.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.results import Real
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import Element, controlled, inductor, resistor, source
+
+if TYPE_CHECKING:
+    from characterize.spice.engine import Engine
+
+#: Noise is read in this sum of the ports' currents, which no pair of terminals cancels in.
+PORT_WEIGHTS = np.array([1.0, 0.5, -1.0])
+
+_PORTS = len(PORT_WEIGHTS)
+_HERTZ = np.arange(1.0, _PORTS + 1)  # an AC sweep drives port p at _HERTZ[p] alone
+_SLOTS = 10  # devices in a deck
+_FULL_DECKS = 4  # few, as a foundry's cards are slow to load
+
+
+@dataclass(frozen=True)
+class Held:
+    """A device, the terminal of each port and then the grounded one, and volts (biases, ports)."""
+
+    part: Element
+    terminals: tuple[int, ...]
+    biases: Real
+
+    @property
+    def ports(self) -> int:
+        return len(self.terminals) - 1
+
+
+def admittances(like: Deck, devices: Sequence[Held]) -> list[tuple[Real, Real]]:
+    """Each device's conductance and capacitance, (biases, port of the current, driven port)."""
+    found = [np.empty((len(d.biases), d.ports, _PORTS), complex) for d in devices]
+    for engine, plot, slots in _rounds(like, devices, f"ac lin {_PORTS} 1 {_PORTS}"):
+        for slot, device, row in slots:
+            for port in range(devices[device].ports):
+                found[device][row, port] = engine.vector(f"{plot}.v{slot}_{port}#branch")
+    trimmed = [-_finite(y, d)[:, :, : d.ports] for y, d in zip(found, devices, strict=True)]
+    return [(y.real, y.imag / (2 * math.pi * _HERTZ[: y.shape[2]])) for y in trimmed]
+
+
+def currents(like: Deck, devices: Sequence[Held]) -> list[Real]:
+    """The current into each port, (biases, ports)."""
+    found = [np.empty_like(device.biases) for device in devices]
+    for engine, plot, slots in _rounds(like, devices, "op"):
+        for slot, device, row in slots:
+            for port in range(devices[device].ports):
+                found[device][row, port] = -engine.scalar(f"{plot}.v{slot}_{port}#branch")
+    return [_finite(each, device) for each, device in zip(found, devices, strict=True)]
+
+
+def noise_densities(like: Deck, devices: Sequence[Held], hertz: float) -> list[dict[str, Real]]:
+    """By mechanism, the density in A²/Hz of the ports' weighted current at each bias."""
+    suffixes: dict[int, list[str]] = {}
+    roots: dict[int, Real] = {}
+    command = f"noise v(sum) vone lin 1 {hertz:g} {hertz:g} 1"
+    for engine, plot, slots in _rounds(like, devices, command):
+        for slot, device, row in slots:
+            name = f"{devices[device].part.letter}{slot}x"
+            if device not in suffixes:
+                suffixes[device] = _noise_suffixes(engine.vector_names(plot), name)
+                roots[device] = np.empty((len(devices[device].biases), len(suffixes[device])))
+            roots[device][row] = [
+                engine.scalar(f"{plot}.onoise{end[0]}{name}{end}") for end in suffixes[device]
+            ]
+    return [
+        {end[1:]: _finite(roots[k][:, column], device) ** 2 for column, end in enumerate(ends)}
+        for k, device in enumerate(devices)
+        for ends in [suffixes[k]]
+    ]
+
+
+def _noise_suffixes(vectors: Sequence[str], name: str) -> list[str]:
+    """Models differ: `onoise.m1.id`, but `onoise_r1_thermal`. A total has no suffix."""
+    start = len("onoise.")
+    own = [v for v in vectors if v.startswith("onoise") and v.startswith(name, start)]
+    return [suffix for vector in own if (suffix := vector[start + len(name) :])]
+
+
+class _Share(NamedTuple):
+    """The biases that one slot of a deck works through."""
+
+    device: int
+    rows: range
+
+
+def _rounds(
+    like: Deck, devices: Sequence[Held], command: str
+) -> Iterator[tuple["Engine", str, list[tuple[int, int, int]]]]:
+    """Run the analysis until every bias has had it. Yields (slot, device, row) of those new."""
+    depth = 1 + sum(len(device.biases) for device in devices) // (_SLOTS * _FULL_DECKS)
+    shares = [
+        _Share(k, range(first, min(first + depth, len(device.biases))))
+        for k, device in enumerate(devices)
+        for first in range(0, len(device.biases), depth)
+    ]
+    spice = simulator()
+    shares.sort(key=lambda share: -len(share.rows))
+    for first in range(0, len(shares), _SLOTS):
+        batch = shares[first : first + _SLOTS]
+        deck = _deck(like, [devices[share.device] for share in batch])
+        for turn in range(len(batch[0].rows)):
+            slots = [(k, s.device, s.rows[turn]) for k, s in enumerate(batch) if turn < len(s.rows)]
+            changes = [
+                f"alter @v{slot}_{port}[dc] = {volts:.12e}"
+                for slot, device, row in slots
+                for port, volts in enumerate(devices[device].biases[row].tolist())
+            ]
+            spice._load(deck, frozenset())
+            for change in changes:
+                spice._engine.command(change)
+            with spice._analysis(deck, command) as plot:
+                yield spice._engine, plot, slots
+
+
+def _deck(like: Deck, devices: Sequence[Held]) -> Deck:
+    parts = _buses()
+    for slot, device in enumerate(devices):
+        nodes = ["0"] * len(device.terminals)
+        for port, terminal in enumerate(device.terminals[:-1]):
+            nodes[terminal] = f"n{slot}_{port}"
+            parts.append(source(f"v{slot}_{port}", nodes[terminal], f"bus{port}"))
+        parts.append(device.part._replace(name=f"{device.part.letter}{slot}x", nodes=tuple(nodes)))
+    # Currents need no tolerance of their own: the voltages decide them.
+    options = {**like.options, "abstol": 1e-9, "reltol": 1e-5, "vntol": 1e-8}
+    return replace(like, elements=tuple(parts), options=options, nodesets={}, initial={})
+
+
+def _buses() -> list[Element]:
+    """The ports' returns. Each carries a polynomial in f² that is 1 at its own frequency, and 0
+    at the others', so that one sweep about one operating point fills the whole matrix."""
+    parts = [source("vone", "power0", "0", ac=1.0), resistor("rsum", "sum", "0", 1.0)]
+    for power in range(1, 2 * _PORTS - 1):  # node powerN is at (jf)^N
+        parts.append(
+            controlled(f"gpower{power}", "0", f"power{power}", (f"power{power - 1}", "0"), 1)
+        )
+        parts.append(inductor(f"lpower{power}", f"power{power}", "0", 1 / (2 * math.pi)))
+    polynomials = np.linalg.inv(np.vander(-(_HERTZ**2), increasing=True)).T
+    for port, polynomial in enumerate(polynomials):
+        stack = ["0", *(f"stack{port}_{term}" for term in range(_PORTS))]
+        for term, gain in enumerate(polynomial):
+            sense = (f"power{2 * term}", "0")
+            parts.append(controlled(f"e{port}_{term}", stack[term + 1], stack[term], sense, gain))
+        parts.append(source(f"vbus{port}", f"bus{port}", stack[-1]))
+        parts.append(Element(f"f{port}", ("0", "sum"), {"gain": PORT_WEIGHTS[port]}, f"vbus{port}"))
+    return parts
+
+
+def _finite(values: NDArray[Any], device: Held) -> NDArray[Any]:
+    if not np.isfinite(values).all():
+        raise SimulationError("simulator_error", f"{device.part.label}: its model gives a NaN")
+    return values
