@@ -107,15 +107,18 @@ class Cell:
         self.seeds |= dict.fromkeys(nodes.split(), Level(volts, of_supply))
 
     def place(self, name: str, block: "Cell", **wires: str) -> None:
-        """Copy `block` in under the prefix `name`. A port not given keeps its own name."""
+        """Copy `block` in under the prefix `name`, if any. A port not given keeps its own name."""
         for port in wires.keys() - block.ports:
             raise InputError(unknown(f"port of {block.name}", port, block.ports))
         outer = {"0": "0"} | {port: wires.get(port, port) for port in block.ports}
 
         def node(inner: str) -> str:
-            return outer.get(inner) or f"{name}.{inner}"
+            return outer.get(inner) or (f"{name}.{inner}" if name else inner)
 
-        names = {key: f"{key[0]}.{name}.{part.label}" for key, part in block.elements.items()}
+        names = {
+            key: f"{key[0]}.{name}.{part.label}" if name else key
+            for key, part in block.elements.items()
+        }
         for key, part in block.elements.items():
             model = part.model
             if part.letter in "fhk":  # these name other elements

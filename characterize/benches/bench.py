@@ -25,6 +25,8 @@ class Measurement:
     slow: bool = False
     #: Even a single point leaves it out unless asked.
     on_request: bool = False
+    #: It measures mismatch, so Monte Carlo runs it even if it is slow.
+    statistical: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,14 @@ class Bench:
     def metrics(self) -> dict[str, str]:
         return {key: title for each in self.measurements for key, title in each.metrics.items()}
 
-    def default_metrics(self, *, many_points: bool = False) -> tuple[str, ...]:
-        chosen = (m for m in self.measurements if not (m.on_request or (m.slow and many_points)))
-        return tuple(key for each in chosen for key in each.metrics)
+    def default_metrics(
+        self, *, many_points: bool = False, sampled: bool = False
+    ) -> tuple[str, ...]:
+        def is_default(each: Measurement) -> bool:
+            too_slow = each.slow and many_points and not (sampled and each.statistical)
+            return not (each.on_request or too_slow)
+
+        return tuple(key for each in filter(is_default, self.measurements) for key in each.metrics)
 
     def check_metrics(self, keys: Iterable[str]) -> None:
         for key in keys:

@@ -29,6 +29,8 @@ class Rig(Generic[Settings]):
     detail: bool = False
     #: Whether the cell already carries a Monte Carlo sample's mismatch.
     mismatched: bool = False
+    #: If it does, the same cell without the mismatch.
+    matched: Cell | None = None
     curves: dict[str, Curve] = field(default_factory=dict, init=False)
     tables: dict[str, Table] = field(default_factory=dict, init=False)
     warnings: list[str] = field(default_factory=list, init=False)

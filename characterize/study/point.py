@@ -39,8 +39,11 @@ class Outcome:
 def rig_at(design: Design, point: Point) -> Rig[Any]:
     rig = design.with_values(point.values).rig()
     if point.sample is not None:
-        rig.cell = sampled(rig.cell, point.seed, point.sample, point.variation)
-        rig.mismatched = point.variation != "global"
+        if point.variation != "mismatch":
+            rig.cell = sampled(rig.cell, point.seed, point.sample, "global")
+        if point.variation != "global":
+            rig.matched, rig.mismatched = rig.cell, True
+            rig.cell = sampled(rig.cell, point.seed, point.sample, "mismatch")
     return rig
 
 

@@ -1,0 +1,54 @@
+"""The operating point: whether it is the intended one, and what it costs."""
+
+from characterize.benches.amplifier.fixture import AmplifierRig, outputs, small_signal_deck
+from characterize.benches.devices import (
+    device_probes,
+    headroom,
+    terminal_nodes,
+    unsaturated_warnings,
+)
+from characterize.benches.latching import cross_coupled_pairs, latch_margin
+from characterize.spice.errors import SimulationError
+from characterize.spice.simulator import simulator
+
+METRICS = {
+    "power_w": "Power, without the bias references",
+    "power_total_w": "Power, with the bias references",
+    "current_a": "Supply current, without the bias references",
+    "output_level_v": "Output common mode",
+    "headroom_v": "Least saturation headroom",
+    "latch_margin": "Margin of the cross-coupled load against latching",
+}
+_RAIL = 0.02  # of the supply: an output this near a rail is stuck on it
+_MOST_SPLIT = 0.5  # of the supply, between the two outputs
+
+
+def measure(rig: AmplifierRig) -> dict[str, float]:
+    """Every other measurement asks for this first, so none reports on a latched circuit."""
+    cell = rig.cell
+    ends = [node for node in outputs(rig) if node in cell.ports]
+    saturated = [name for name, device in cell.transistors.items() if device.role == "saturated"]
+    pairs = cross_coupled_pairs(cell)
+    probes = ["i(vdd)", *ends, *terminal_nodes(cell), *device_probes(saturated, ["vdsat"])]
+    probes += [probe for pair in pairs for probe in pair.probes()]
+    point = simulator().operating_point(rig.once(small_signal_deck), probes)
+
+    levels = [point[node] for node in ends]
+    if min(levels) < _RAIL * rig.supply or max(levels) > (1 - _RAIL) * rig.supply:
+        raise SimulationError("latched", "an output is stuck at a supply rail")
+    if max(levels) - min(levels) > _MOST_SPLIT * rig.supply:
+        raise SimulationError("latched", "the outputs have latched apart")
+    current = rig.supply_current(point)
+    found = {
+        "power_w": rig.supply * current,
+        "power_total_w": -rig.supply * point["i(vdd)"],
+        "current_a": current,
+        "output_level_v": sum(levels) / len(levels),
+    }
+    if pairs:
+        found["latch_margin"] = latch_margin(cell, pairs, point)
+    if saturated:
+        headrooms = {name: headroom(cell, name, point, rig.temperature) for name in saturated}
+        found["headroom_v"] = min(headrooms.values())
+        rig.warn(*unsaturated_warnings(cell, headrooms))
+    return found

@@ -1,0 +1,91 @@
+"""Input-referred noise, its contributors, NEF and PEF."""
+
+import math
+
+import numpy as np
+
+from characterize.benches.amplifier import bias
+from characterize.benches.amplifier.fixture import AmplifierRig, outputs, small_signal_deck
+from characterize.benches.amplifier.response import FREQUENCY, response
+from characterize.benches.devices import matched_groups
+from characterize.benches.findings import Axis, Curve, Row, Table
+from characterize.measure.noise import band_power, noise_efficiency
+from characterize.spice.results import NoiseSpectrum, Real
+from characterize.spice.simulator import simulator
+
+METRICS = {
+    "noise_vrms": "Input-referred noise",
+    "noise_from_hz": "Noise is integrated from",
+    "noise_to_hz": "Noise is integrated to",
+    "nef": "Noise efficiency factor",
+    "pef": "Power efficiency factor",
+}
+_LEAST_SHARE = 0.001
+_CURVES_SHOWN = 3
+
+
+def noise_band(rig: AmplifierRig) -> tuple[float, float]:
+    if rig.settings.noise_band:
+        return rig.settings.noise_band
+    found = rig.once(response)
+    return found.band.f_low or rig.settings.f_min, found.f_high
+
+
+def measure(rig: AmplifierRig) -> dict[str, float]:
+    current = rig.once(bias.measure)["current_a"]
+    low, high = noise_band(rig)
+    spectrum = _spectrum(rig, low, high, shares=False)
+    noise = math.sqrt(band_power(spectrum.frequency, spectrum.input, low, high))
+    cell = rig.cell
+    rig.warn(*cell.tech.noise_warnings({cell.elements[name].model for name in cell.transistors}))
+    if rig.detail:
+        _add_detail(rig, low, high)
+    found = {"noise_vrms": noise, "noise_from_hz": low, "noise_to_hz": high}
+    if current > 0:
+        nef = noise_efficiency(noise, current, high - low, rig.temperature)
+        found |= {"nef": nef, "pef": nef**2 * rig.supply}
+    return found
+
+
+def _spectrum(rig: AmplifierRig, low: float, high: float, *, shares: bool) -> NoiseSpectrum:
+    per_decade = rig.settings.per_decade
+    beyond = high * 10 ** (1.5 / per_decade)  # the sweep does not land on its end
+    deck = rig.once(small_signal_deck)
+    return simulator().noise(deck, outputs(rig), "vin", low, beyond, per_decade, shares=shares)
+
+
+def _add_detail(rig: AmplifierRig, low: float, high: float) -> None:
+    spectrum = _spectrum(rig, min(low / 10, 0.1), high * 100, shares=True)
+    frequency, referred = spectrum.frequency, spectrum.input / spectrum.output
+    groups = matched_groups(rig.cell)
+    grouped = {name for names in groups.values() for name in names}
+    for name in spectrum.shares.keys() - grouped:
+        groups[rig.cell.elements[name].label if name in rig.cell.elements else name] = [name]
+
+    def density(names: list[str], mechanism: str) -> Real:
+        parts = (spectrum.shares.get(name, {}).get(mechanism, 0.0) for name in names)
+        return sum(parts, np.zeros_like(frequency)) * referred
+
+    def power(names: list[str], mechanism: str) -> float:
+        return band_power(frequency, density(names, mechanism), low, high)
+
+    powers = {group: power(names, "total") for group, names in sorted(groups.items())}
+    total = sum(powers.values())
+    ranked = sorted(powers, key=powers.__getitem__, reverse=True)
+    rows: list[Row] = [
+        {
+            "device": group,
+            "noise_vrms": math.sqrt(powers[group]),
+            "share_percent": 100 * powers[group] / total,
+            "of_which_flicker_percent": round(
+                100 * power(groups[group], "1overf") / powers[group], 1
+            ),
+        }
+        for group in ranked
+        if powers[group] > _LEAST_SHARE * total
+    ]
+    rig.tables["noise"] = Table("Noise contributors, input-referred", rows)
+    series = {"total": np.sqrt(spectrum.input)}
+    series |= {group: np.sqrt(density(groups[group], "total")) for group in ranked[:_CURVES_SHOWN]}
+    y = Axis("Noise density", "V/√Hz", log=True)
+    rig.curves["noise"] = Curve("Input-referred noise", FREQUENCY, y, frequency, series)

@@ -1,0 +1,1 @@
+"""Single devices, for their characteristic curves."""
