@@ -45,23 +45,14 @@ class Held:
 
 def admittances(like: Deck, devices: Sequence[Held]) -> list[tuple[Real, Real]]:
     """Each device's conductance and capacitance, (biases, port of the current, driven port)."""
-    found = [np.empty((len(d.biases), d.ports, _PORTS), complex) for d in devices]
-    for engine, plot, slots in _rounds(like, devices, f"ac lin {_PORTS} 1 {_PORTS}"):
-        for slot, device, row in slots:
-            for port in range(devices[device].ports):
-                found[device][row, port] = engine.vector(f"{plot}.v{slot}_{port}#branch")
-    trimmed = [-_finite(y, d)[:, :, : d.ports] for y, d in zip(found, devices, strict=True)]
-    return [(y.real, y.imag / (2 * math.pi * _HERTZ[: y.shape[2]])) for y in trimmed]
+    found = _port_currents(like, devices, f"ac lin {_PORTS} 1 {_PORTS}")
+    square = [y[:, :, : y.shape[1]] for y in found]
+    return [(y.real, y.imag / (2 * math.pi * _HERTZ[: y.shape[1]])) for y in square]
 
 
 def currents(like: Deck, devices: Sequence[Held]) -> list[Real]:
     """The current into each port, (biases, ports)."""
-    found = [np.empty_like(device.biases) for device in devices]
-    for engine, plot, slots in _rounds(like, devices, "op"):
-        for slot, device, row in slots:
-            for port in range(devices[device].ports):
-                found[device][row, port] = -engine.scalar(f"{plot}.v{slot}_{port}#branch")
-    return [_finite(each, device) for each, device in zip(found, devices, strict=True)]
+    return [each[:, :, 0] for each in _port_currents(like, devices, "op")]
 
 
 def noise_densities(like: Deck, devices: Sequence[Held], hertz: float) -> list[dict[str, Real]]:
@@ -83,6 +74,21 @@ def noise_densities(like: Deck, devices: Sequence[Held], hertz: float) -> list[d
         for k, device in enumerate(devices)
         for ends in [suffixes[k]]
     ]
+
+
+def _port_currents(like: Deck, devices: Sequence[Held], command: str) -> list[NDArray[Any]]:
+    """Of shape (biases, ports, the analysis's points).
+
+    Rounding in a gate or body resistor is larger than the leakage through it, unless the resistor
+    is at 0 V. So the grounded terminal's current is read, and the last port's is what remains.
+    """
+    read: list[list[Any]] = [[None] * len(device.biases) for device in devices]
+    for engine, plot, slots in _rounds(like, devices, command):
+        for slot, device, row in slots:
+            meters = (*range(devices[device].ports - 1), "ground")
+            read[device][row] = [engine.vector(f"{plot}.v{slot}_{m}#branch") for m in meters]
+    outwards = [_finite(np.array(rows), d) for rows, d in zip(read, devices, strict=True)]
+    return [np.concatenate([-i[:, :-1], i.sum(axis=1, keepdims=True)], axis=1) for i in outwards]
 
 
 def _noise_suffixes(vectors: Sequence[str], name: str) -> list[str]:
@@ -131,7 +137,8 @@ def _rounds(
 def _deck(like: Deck, devices: Sequence[Held]) -> Deck:
     parts = _buses()
     for slot, device in enumerate(devices):
-        nodes = ["0"] * len(device.terminals)
+        nodes = [f"n{slot}_ground"] * len(device.terminals)
+        parts.append(source(f"v{slot}_ground", nodes[0], "0"))
         for port, terminal in enumerate(device.terminals[:-1]):
             nodes[terminal] = f"n{slot}_{port}"
             parts.append(source(f"v{slot}_{port}", nodes[terminal], f"bus{port}"))

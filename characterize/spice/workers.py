@@ -1,18 +1,22 @@
 """Worker processes. ngspice can crash, hang and write files, so it runs in no other kind."""
 
 import atexit
+import multiprocessing
 import os
 import shutil
 import signal
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
+from characterize.spice.simulator import simulator
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -25,28 +29,27 @@ class Worker:
     """One spawned process, started on first use and again after `kill`."""
 
     def __init__(self) -> None:
+        self.scratch = Path()
         self._executor: Any = None
-        self._scratch = ""
         self._library = ""
 
     def submit(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        """Queue a call. Calls run in order, in a scratch directory: pass absolute paths."""
-        from loky import ProcessPoolExecutor
+        """Queue a call. Calls run in order, in a scratch directory: pass absolute paths.
 
-        library = find_library()
-        if library != self._library:
+        If the process dies, the future raises loky's `BrokenProcessPool`.
+        """
+        from loky import BrokenProcessPool
+
+        if (library := find_library()) != self._library:
             self.kill()
         if self._executor is None:
-            self._library = library
-            self._scratch = tempfile.mkdtemp(prefix="neurospice-")
-            self._executor = ProcessPoolExecutor(
-                1,
-                initializer=_settle_in,
-                initargs=(os.getpid(), self._scratch, library),
-                env=_ONE_THREAD,
-            )
-            atexit.register(self.kill)
-        return self._executor.submit(function, *args, **kwargs)
+            self._start(library)
+        try:
+            future = self._executor.submit(function, *args, **kwargs)
+        except BrokenProcessPool as error:
+            future = Future()
+            future.set_exception(error)
+        return future
 
     def call(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run a call to its end. The process is replaced after a failed simulation."""
@@ -66,15 +69,52 @@ class Worker:
             executor, self._executor = self._executor, None
             atexit.unregister(self.kill)
             executor.shutdown(wait=True, kill_workers=True)
-            shutil.rmtree(self._scratch, ignore_errors=True)
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _start(self, library: str) -> None:
+        from loky import ProcessPoolExecutor
+
+        # A Dask worker is a daemon, which may have no children lest they outlive it. Ours cannot.
+        multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]
+        self._library = library
+        self.scratch = Path(tempfile.mkdtemp(prefix="neurospice-"))
+        self._executor = ProcessPoolExecutor(
+            1,
+            initializer=_settle_in,
+            initargs=(os.getpid(), str(self.scratch), library),
+            env=_ONE_THREAD,
+        )
+        atexit.register(self.kill)
 
 
-_shared = Worker()
+_idle: list[Worker] = []
+_idle_lock = threading.Lock()
+
+
+@contextmanager
+def borrowed_workers(count: int) -> Iterator[list[Worker]]:
+    """Workers for this caller alone. They stay alive, with their circuits, for the next."""
+    with _idle_lock:
+        workers = [_idle.pop() if _idle else Worker() for _ in range(count)]
+    try:
+        yield workers
+    finally:
+        with _idle_lock:
+            _idle.extend(reversed(workers))
 
 
 def in_worker(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
     """Run a function that uses `simulator()`, for work that is not a study's point."""
-    return _shared.call(function, *args, **kwargs)
+    with borrowed_workers(1) as (worker,):
+        return worker.call(function, *args, **kwargs)
+
+
+def ngspice_version() -> int:
+    return in_worker(_version)
+
+
+def _version() -> int:
+    return simulator().version
 
 
 def _settle_in(parent: int, scratch: str, library: str) -> None:
