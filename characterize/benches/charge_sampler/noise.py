@@ -1,0 +1,134 @@
+"""The noise of one channel's samples, and what else takes the periodic steady state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from characterize.benches import clocked_noise
+from characterize.benches.charge_sampler import response, window
+from characterize.benches.charge_sampler.slots import SamplerRig, slot_deck
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.switched import DIFFERENTIAL, OUTPUT
+from characterize.measure.charge_sampling import decimated, gamma_reset, gamma_settled
+from characterize.measure.noise import band_power
+from characterize.periodic import (
+    Spectrum,
+    Trajectory,
+    offset_sigma,
+    sampled_gain,
+    sampled_spectrum,
+    steady_state,
+)
+from characterize.spice.results import Real
+from pyspice_cells.variation import mismatch_deviations
+
+_PER_DECADE = 4
+_CHANNEL_POINTS = 60
+_MAINS = 60.0  # Hz
+
+
+class ChannelNoise(NamedTuple):
+    """The samples of every slot, and how they become one channel's."""
+
+    slots: Spectrum
+    channels: int
+    frequency: Real  # up to half the channel's rate
+    gain: float
+
+    def density(self, output: Real) -> Real:
+        """Input-referred, from a density of the slots' output."""
+        return decimated(self.slots.frequency, output, self.channels, self.frequency) / self.gain**2
+
+    def variance(self, output: Real) -> float:
+        return band_power(self.frequency, self.density(output), *self.frequency[[0, -1]])
+
+    def error(self) -> float:
+        return self.variance(self.slots.output * self.slots.error) / self.variance(
+            self.slots.output
+        )
+
+
+def _orbit(rig: SamplerRig) -> Trajectory:
+    return steady_state(slot_deck(rig), rig.settings.slot)
+
+
+def _channel_noise(rig: SamplerRig, orbit: Trajectory) -> ChannelNoise:
+    """Every slot is alike, so one slot is a period, and a channel keeps one sample in so many."""
+    settings = rig.settings
+    low, top = settings.noise_from, 0.5 / settings.slot
+    frequency = np.geomspace(low, top, math.ceil(_PER_DECADE * math.log10(top / low)) + 1)
+    spectrum = sampled_spectrum(orbit, OUTPUT, settings.read_time, frequency, source=DIFFERENTIAL)
+    band = np.geomspace(low, settings.sample_rate / 2, _CHANNEL_POINTS)
+    gain = np.interp(math.sqrt(band[0] * band[-1]), frequency, np.abs(spectrum.gain))
+    noise = ChannelNoise(spectrum, settings.channels, band, float(gain))
+    rig.warn(*clocked_noise.noise_warnings(rig, noise.error()))
+    return noise
+
+
+def _show(rig: SamplerRig, name: str, noise: ChannelNoise) -> None:
+    shown = dict(rig.curves["noise"].series) if "noise" in rig.curves else {}
+    rig.curves["noise"] = Curve(
+        "Input-referred noise of one channel's samples",
+        Axis("Frequency", "Hz", log=True), Axis("Noise density", "V/√Hz", log=True),
+        noise.frequency, shown | {name: np.sqrt(noise.density(noise.slots.output))},
+    )  # fmt: skip
+
+
+def _recording(rig: SamplerRig) -> ChannelNoise:
+    return _channel_noise(rig, rig.once(_orbit))
+
+
+def recording(rig: SamplerRig) -> dict[str, float]:
+    noise = rig.once(_recording)
+    if rig.detail:
+        _show(rig, "normal", noise)
+        variances = {name: noise.variance(share) for name, share in noise.slots.shares.items()}
+        title = "Noise contributors, sampled and input-referred"
+        rig.tables["noise"] = clocked_noise.contributors(rig, title, variances)
+    total = math.sqrt(noise.variance(noise.slots.output))
+    found = {
+        "noise_vrms": total,
+        "noise_error_percent": 100 * noise.error(),
+        "noise_flicker_vrms": math.sqrt(noise.variance(noise.slots.flicker)),
+    }
+    if not rig.wanted.isdisjoint(("nef", "pef")):
+        power = rig.once(response.recording)["power_w"]
+        found |= clocked_noise.efficiency(rig, total, power, np.ptp(noise.frequency))
+    return found
+
+
+def suppressing(rig: SamplerRig) -> dict[str, float]:
+    if "short" not in rig.cell.ports:
+        return {}
+    noise = _channel_noise(rig, steady_state(slot_deck(rig, suppress=True), rig.settings.slot))
+    if rig.detail:
+        _show(rig, "suppressing", noise)
+    return {"noise_cms_vrms": math.sqrt(noise.variance(noise.slots.output))}
+
+
+def gamma(rig: SamplerRig) -> dict[str, float]:
+    noise, seconds = rig.once(_recording), rig.settings.window
+    ratio = rig.once(window.held).tau / seconds
+    unit = window.white_density(rig) / (4 * seconds)  # αkT / (G_m·Ts)
+    return {
+        "gamma": math.sqrt(noise.variance(noise.slots.white) / unit),
+        "gamma_formula": gamma_settled(ratio),
+        "gamma_reset": gamma_reset(ratio),
+    }
+
+
+def offset_spread(rig: SamplerRig) -> dict[str, float]:
+    orbit, at = rig.once(_orbit), rig.settings.read_time
+    spread = offset_sigma(orbit, OUTPUT, mismatch_deviations(rig.cell), at=at)
+    gain = sampled_gain(orbit, DIFFERENTIAL, OUTPUT, at, [_MAINS]).value[0]
+    return {"offset_sigma_v": spread.output_sigma / abs(gain)}
+
+
+def rejection(rig: SamplerRig) -> dict[str, float]:
+    def gains(die: SamplerRig) -> list[complex]:
+        orbit, at = die.once(_orbit), die.settings.read_time
+        sources = clocked_noise.REJECTED
+        return [sampled_gain(orbit, source, OUTPUT, at, [_MAINS]).value[0] for source in sources]
+
+    return clocked_noise.rejection(rig, gains)

@@ -1,0 +1,113 @@
+"""What runs of slots show: gain, offset, input resistance, crosstalk, linearity and power."""
+
+import math
+
+import numpy as np
+
+from characterize.benches.charge_sampler.slots import (
+    STEPS,
+    SamplerRig,
+    Samples,
+    metered_deck,
+    run_slots,
+)
+from characterize.benches.devices import rating_warnings
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.meters import mean_supply_current, power_commands
+from characterize.benches.switched import OUTPUT
+from characterize.measure.response import decibels
+from characterize.spice.errors import SimulationError
+
+#: Small against the input range, and large against the simulator's error.
+_PROBE_VOLTS = 50e-6
+#: The first slot starts from the operating point, and is not read.
+_LEVELS = (0.0, _PROBE_VOLTS, -_PROBE_VOLTS)
+_TRANSFER = np.array([-3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3])  # of full scale
+#: Crosstalk below this is lost in the simulator's own error.
+CROSSTALK_FLOOR_DB = -120.0
+
+
+def _recording(rig: SamplerRig) -> Samples:
+    return run_slots(rig, _LEVELS)
+
+
+def _gain(samples: Samples) -> float:
+    gain = float(samples.output[1] - samples.output[2]) / (2 * _PROBE_VOLTS)
+    if gain == 0:
+        raise SimulationError("unmeasurable", "the held output does not follow the input")
+    return gain
+
+
+def _electrode_resistance(rig: SamplerRig, samples: Samples) -> float:
+    """Each electrode carries half of the differential voltage."""
+    farads = float(samples.charge[1] - samples.charge[2]) / _PROBE_VOLTS
+    return 1 / (rig.settings.sample_rate * farads)
+
+
+def recording(rig: SamplerRig) -> dict[str, float]:
+    samples, settings = rig.once(_recording), rig.settings
+    waves, slot = samples.waves, settings.slot
+    rig.warn(*rating_warnings(rig.cell, waves))
+    if rig.detail:
+        kept = waves.axis >= slot
+        rig.curves["waveform"] = Curve(
+            f"Two slots, with inputs of ±{_PROBE_VOLTS * 1e6:g} µV",
+            Axis("Time", "s"), Axis("Differential output", "V"),
+            waves.axis[kept] - slot, {"output": waves.between(*OUTPUT)[kept]},
+        )  # fmt: skip
+    power = mean_supply_current(rig, waves, slot, 3 * slot) * rig.supply
+    return {
+        "gain_db": 20 * math.log10(abs(_gain(samples))),
+        "offset_v": samples.output[1:].mean() / _gain(samples),
+        "zin_ohm": _electrode_resistance(rig, samples),
+        "power_w": power / settings.channels,
+        "total_power_w": power,
+    }
+
+
+def suppressing(rig: SamplerRig) -> dict[str, float]:
+    if "short" not in rig.cell.ports:
+        return {}
+    samples = run_slots(rig, _LEVELS, suppress=True)
+    return {
+        "gain_cms_db": 20 * math.log10(abs(_gain(samples))),
+        "zin_cms_ohm": _electrode_resistance(rig, samples),
+    }
+
+
+def crosstalk(rig: SamplerRig) -> dict[str, float]:
+    """Both signs of the neighbour's input, so that the cell's own offset drops out."""
+    volts = rig.settings.full_scale
+    up, down = (run_slots(rig, (0, 0), other=sign * volts).output[1] for sign in (1, -1))
+    share = (up - down) / (2 * volts * _gain(rig.once(_recording)))
+    return {"crosstalk_db": max(float(decibels(share)), CROSSTALK_FLOOR_DB)}
+
+
+def linearity(rig: SamplerRig) -> dict[str, float]:
+    levels = _TRANSFER if rig.detail else np.array([-1.0, 1.0])
+    volts = levels * rig.settings.full_scale
+    output = run_slots(rig, [0.0, *volts]).output[1:]
+    if rig.detail:
+        axes = Axis("Differential input", "V"), Axis("Held output", "V")
+        rig.curves["transfer"] = Curve("Transfer curve", *axes, volts, {"output": output})
+    swing = output[levels == 1][0] - output[levels == -1][0]
+    ideal = 2 * rig.settings.full_scale * _gain(rig.once(_recording))
+    return {"compression_percent": 100 * (1 - swing / ideal)}
+
+
+def slots_script(rig: SamplerRig) -> str:
+    settings = rig.settings
+    slot, read, step = settings.slot, settings.read_time, settings.slot / STEPS
+    return metered_deck(rig, _LEVELS).script(
+        [
+            f"tran {step:g} {3 * slot:.9g} 0 {step:g}",
+            "let output = v(out_a) - v(out_b)",
+            f"meas tran held_up find output at={slot + read:.9g}",
+            f"meas tran held_down find output at={2 * slot + read:.9g}",
+            f"let gain_db = db((held_up - held_down) / {2 * _PROBE_VOLTS:g})",
+            *power_commands(rig, slot, 3 * slot),
+            f"let power_w = power_w / {settings.channels}",
+            "print gain_db",
+            "print power_w",
+        ]
+    )

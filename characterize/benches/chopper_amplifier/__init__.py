@@ -1,0 +1,52 @@
+"""The bench for amplifiers that chop their input up and their output back down."""
+
+from characterize.benches.bench import Bench, Measurement
+from characterize.benches.chopper_amplifier import noise, response, scripts
+from characterize.benches.chopper_amplifier.stimulus import (
+    ChopperAmplifierSettings,
+    clocked_deck,
+    respond,
+)
+from characterize.benches.clocked_noise import REJECTION_METRICS
+
+__all__ = ["BENCH", "clocked_deck", "respond"]
+
+_PORTS = ("in_a", "in_b", "out_a", "out_b", "phi1", "phi2", "vdd", "vss")
+
+BENCH = Bench(
+    ports=(_PORTS, (*_PORTS, "phi1_n", "phi2_n")),
+    settings=ChopperAmplifierSettings,
+    measurements=(
+        Measurement(
+            {
+                "gain_db": "Gain",
+                "zin_ohm": "Differential input impedance, in band",
+                "zin_dc_ohm": "Electrode offset over the current that it draws",
+                "offset_v": "Input-referred offset, after chopping",
+                "ripple_vpp": "Chopper ripple at the output",
+                "power_w": "Power, without the bias reference and the clocks",
+            },
+            response.steady,
+        ),
+        Measurement({"f_high_hz": "Upper −3 dB corner"}, response.filtered),
+        Measurement({"f_broadband_hz": "Bandwidth without the filter"}, response.broadband),
+        Measurement(
+            {
+                "noise_vrms": "Input-referred noise",
+                "noise_error_percent": "Its numerical error",
+                "noise_v_rthz": "Mean noise density in the band",
+                "noise_unchopped_vrms": "Input-referred noise with the clocks stopped",
+                "nef": "Noise efficiency factor",
+                "pef": "Power efficiency factor",
+            },
+            noise.measure,
+        ),
+        Measurement({"thd_percent": "THD of the stated tone"}, response.linearity, slow=True),
+        Measurement(
+            {"offset_sigma_v": "Offset's σ from mismatch"}, response.offset_spread, slow=True
+        ),
+        Measurement(REJECTION_METRICS, response.rejection, slow=True, statistical=True),
+    ),
+    bias=clocked_deck,
+    scripts={"chopped": scripts.chopped, "broadband": scripts.broadband},
+)

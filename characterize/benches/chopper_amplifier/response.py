@@ -1,0 +1,134 @@
+"""Gain, bandwidth, input impedance, offset, power and linearity, with the choppers running."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from characterize.benches import clocked_noise
+from characterize.benches.chopper_amplifier.stimulus import STEPS, ChoppedRig, clocked_deck, orbit
+from characterize.benches.devices import rating_warnings
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.switched import DIFFERENTIAL, OUTPUT, staircase
+from characterize.measure.edges import area
+from characterize.measure.linearity import static_thd
+from characterize.measure.response import band, decibels
+from characterize.periodic import input_impedance, offset_sigma, periodic_gain
+from characterize.spice.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.results import Real
+from characterize.spice.simulator import simulator
+from pyspice_cells.variation import mismatch_deviations
+
+FREQUENCY = Axis("Frequency", "Hz", log=True)
+#: Where the stopped-clock response is taken: above any high-pass corner, and past the last pole.
+STOPPED_SWEEP = (1e3, 1e9, 40)
+
+_ABOUT_CORNER = np.array([0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2.2, 4])
+_FAR_ABOVE_CHOPPING = 100  # times its frequency: a corner there is the stopped circuit's
+_THD_LEVELS = np.cos(np.linspace(np.pi, 0, 6))  # of the amplitude; they fix five harmonics
+_OUTER_LEVELS = np.array([2.0, 4, 6, 9, 12, 16])
+_TREAD = 1.5  # periods at each level: half to settle, and one to average the ripple away
+
+
+def gain(rig: ChoppedRig) -> float:
+    """Signed, at the signal's frequency."""
+    hertz = [rig.settings.signal_frequency]
+    value = complex(periodic_gain(rig.once(orbit), DIFFERENTIAL, OUTPUT, hertz).value[0])
+    if value == 0:
+        raise SimulationError("unmeasurable", "the input does not reach the output")
+    return math.copysign(abs(value), value.real)
+
+
+def steady(rig: ChoppedRig) -> dict[str, float]:
+    settings, state = rig.settings, rig.once(orbit)
+    waves = state.waves
+    rig.warn(*rating_warnings(rig.cell, waves))
+    impedance = input_impedance(state, DIFFERENTIAL, [settings.signal_frequency]).value[0]
+    found = {
+        "gain_db": 20 * math.log10(abs(rig.once(gain))),
+        "zin_ohm": abs(impedance),
+        "offset_v": state.mean(OUTPUT) / rig.once(gain),
+        "ripple_vpp": np.ptp(waves.between(*OUTPUT)),
+        "power_w": rig.supply * (-state.mean("i(vdd)") - rig.reference_current()),
+    }
+    if settings.input_offset:
+        amperes = (state.mean("i(vin_b)") - state.mean("i(vin_a)")) / 2
+        found["zin_dc_ohm"] = settings.input_offset / amperes
+    return found
+
+
+def _stopped_corner(deck: Deck) -> float | None:
+    waves = simulator().ac(deck, *STOPPED_SWEEP, OUTPUT)
+    return band(waves.axis, waves.between(*OUTPUT)).f_high
+
+
+def filtered(rig: ChoppedRig) -> dict[str, float]:
+    settings = rig.settings
+    # A periodic sweep's cost grows with its top frequency, so the stopped clocks say where to look.
+    near = _stopped_corner(clocked_deck(rig))
+    if near is None or near > _FAR_ABOVE_CHOPPING * settings.chop_frequency:
+        return {"f_high_hz": near} if near else {}
+    low = min(settings.band[0], near / 100)
+    frequency = np.concatenate([np.geomspace(low, near / 10, 5), near * _ABOUT_CORNER])
+    response = periodic_gain(rig.once(orbit), DIFFERENTIAL, OUTPUT, frequency).value
+    if rig.detail:
+        series = {"chopped": decibels(response)}
+        rig.curves["gain"] = Curve("Gain", FREQUENCY, Axis("Gain", "dB"), frequency, series)
+    corner = band(frequency, response).f_high
+    return {"f_high_hz": corner} if corner else {}
+
+
+def unfiltered_deck(rig: ChoppedRig) -> Deck:
+    deck = clocked_deck(rig)
+    return deck.with_values({"v_filter": {"dc": 0.0}}) if "filter" in rig.cell.ports else deck
+
+
+def broadband(rig: ChoppedRig) -> dict[str, float]:
+    """The chopped signal's own path, so the clocks are stopped."""
+    corner = _stopped_corner(unfiltered_deck(rig))
+    return {"f_broadband_hz": corner} if corner else {}
+
+
+def stepped_deck(rig: ChoppedRig, levels: Real) -> Deck:
+    """A tread at zero, then one for each level."""
+    period = rig.settings.period
+    return clocked_deck(rig, staircase([0.0, *levels], _TREAD * period, period / STEPS))
+
+
+def tread_windows(rig: ChoppedRig, count: int) -> list[tuple[float, float]]:
+    period = rig.settings.period
+    return [((n * _TREAD - 1) * period, n * _TREAD * period) for n in range(2, count + 2)]
+
+
+def linearity(rig: ChoppedRig) -> dict[str, float]:
+    """From the static curve, as the band lies far below every pole."""
+    settings = rig.settings
+    outer = _OUTER_LEVELS if rig.detail else _OUTER_LEVELS[:0]
+    levels = settings.amplitude * np.concatenate([_THD_LEVELS, outer, -outer])
+    windows = tread_windows(rig, len(levels))
+    deck = stepped_deck(rig, levels)
+    waves = simulator().transient(deck, windows[-1][1], settings.period / STEPS, OUTPUT)
+    output = waves.between(*OUTPUT)
+    means = np.array([area(waves.axis, output, *each) for each in windows]) / settings.period
+    if rig.detail:
+        order, axes = levels.argsort(), (Axis("Differential input", "V"), Axis("Mean output", "V"))
+        series = {"output": means[order]}
+        rig.curves["transfer"] = Curve("Transfer curve", *axes, levels[order], series)
+    inner = len(_THD_LEVELS)
+    curve = Polynomial.fit(levels[:inner], means[:inner], inner - 1)
+    return {"thd_percent": 100 * static_thd(curve, settings.amplitude)}
+
+
+def offset_spread(rig: ChoppedRig) -> dict[str, float]:
+    spread = offset_sigma(rig.once(orbit), OUTPUT, mismatch_deviations(rig.cell))
+    return {"offset_sigma_v": spread.output_sigma / abs(rig.once(gain))}
+
+
+def rejection(rig: ChoppedRig) -> dict[str, float]:
+    def gains(die: ChoppedRig) -> list[complex]:
+        state, hertz = die.once(orbit), [die.settings.rejection_frequency]
+        sources = clocked_noise.REJECTED
+        return [periodic_gain(state, source, OUTPUT, hertz).value[0] for source in sources]
+
+    return clocked_noise.rejection(rig, gains)

@@ -1,0 +1,1 @@
+"""Choppers, their clock generator, and the amplifier that they stabilise."""

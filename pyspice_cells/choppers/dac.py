@@ -1,0 +1,45 @@
+"""The charge-redistribution DAC that cancels an electrode's offset at the summing nodes."""
+
+from dataclasses import dataclass
+
+from pyspice_cells.cell import SIDES, Cell
+from pyspice_cells.errors import InputError
+from pyspice_cells.logic.gates import Gate, inverter
+from pyspice_cells.technology import Technology
+from pyspice_cells.units import Count, Farads
+
+
+@dataclass(frozen=True)
+class OffsetDac:
+    """Thermometer-coded, with its code held still: the decoder is wiring, not gates.
+
+    At each summing node a unit has two capacitors, one for each sign. The one that the unit's
+    bit selects swings by the supply at every chopping edge, and the other rests at ground.
+    """
+
+    c_unit: Farads
+    driver: Gate  # the two inverters that swing the capacitors
+    units: Count = 31
+    #: Units that cancel a positive input, less those that cancel a negative one. Where that
+    #: leaves a unit over, it rests: it stands for the one that a ΔΣ modulator keeps toggling.
+    code: int = 0
+
+    def __post_init__(self) -> None:
+        if abs(self.code) > self.units:
+            raise InputError(
+                f"expected a DAC code from -{self.units} to {self.units}, got {self.code}"
+            )
+
+    def build(self, tech: Technology) -> Cell:
+        cell = Cell("offset_dac", tech, "sum_a sum_b phi1 phi2 vdd vss")
+        # Side a carries the positive input during phi1, so that is when its plates must be low.
+        cell.place("driver_a", inverter(tech, self.driver), a="phi1", y="plate_a")
+        cell.place("driver_b", inverter(tech, self.driver), a="phi2", y="plate_b")
+        positive, negative = (self.units + self.code) // 2, (self.units - self.code) // 2
+        for side, other in SIDES:
+            for unit in range(self.units):
+                plus = f"plate_{side}" if unit < positive else "vss"
+                minus = f"plate_{other}" if unit >= self.units - negative else "vss"
+                cell.capacitor(f"c_plus{unit}{side}", self.c_unit, f"sum_{side}", plus)
+                cell.capacitor(f"c_minus{unit}{side}", self.c_unit, f"sum_{side}", minus)
+        return cell

@@ -1,0 +1,1 @@
+"""Front ends that multiplex and sample."""
