@@ -1,0 +1,145 @@
+"""What shows only from one decision to the next: energy, wrong decisions, memory and kickback."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from characterize.benches.comparator.decision import (
+    STEPS,
+    large_input,
+    read_decision,
+    search,
+    threshold,
+    usual_span,
+)
+from characterize.benches.comparator.fixture import (
+    OUTPUT,
+    Fixture,
+    clocks,
+    comparator_deck,
+    timing,
+)
+from characterize.benches.devices import rating_warnings, terminal_nodes
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.meters import delivered, mean_supply_current, meter_node, with_meters
+from characterize.measure.edges import between, stays_above_from
+from characterize.spice.deck import Deck
+from characterize.spice.results import Waves
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import piecewise, source
+
+#: The right decisions of the test pattern, which has each after each.
+PATTERN = (1, -1, -1, 1)
+STEPS_PER_BEAT = 25
+#: The input is right only from this many beats before the firing edge to this many after it.
+_SETUP, _HOLD = 1 / 8, 0.4
+
+
+def pattern_deck(rig: Fixture, volts: float = 0.0) -> Deck:
+    """An input that misleads a comparator which looks at any time but its firing edge."""
+    times, edge, overdrive = timing(rig), rig.settings.edge, rig.settings.overdrive
+    corners: list[tuple[float, float]] = []
+    for cycle, sign in enumerate(PATTERN):
+        fire, right = times.fire + cycle * times.period, sign * overdrive
+        valid, stale = fire - _SETUP * times.beat, fire + _HOLD * times.beat
+        if cycle:
+            resting = times.reset + (cycle - 1) * times.period + times.beat / 8
+            corners += [(resting, corners[-1][1]), (resting + edge, -right)]
+        corners += [(valid - edge, -right), (valid, right)] if valid > edge else [(0.0, right)]
+        corners += [(stale, right), (stale + edge, -right)]
+    return with_meters(comparator_deck(rig, volts, wave=piecewise(*corners)), *_metered(rig))
+
+
+def measure_pattern(rig: Fixture) -> dict[str, float]:
+    times, drivers = timing(rig), clocks(rig)
+    meters = map(meter_node, _metered(rig))
+    nodes = [*OUTPUT, "tb_wave", *(clock.nodes[0] for clock in drivers)]
+    start, stop = times.period, len(PATTERN) * times.period
+    deck = pattern_deck(rig, rig.once(threshold))
+    waves = _run(rig, deck, stop, sorted({*meters, *nodes, *terminal_nodes(rig.cell)}))
+    rig.warn(*rating_warnings(rig.cell, waves))
+
+    wrong = sum(not _holds(rig, waves, cycle, sign) for cycle, sign in enumerate(PATTERN))
+    if wrong:
+        rig.warn(f"{wrong} of {len(PATTERN)} decisions were wrong, unfinished or not held")
+    if rig.detail:
+        rig.curves["pattern"] = _pattern_curve(rig, waves)
+    amperes = mean_supply_current(rig, waves, start, stop)
+    clocked = (between(waves.axis, delivered(waves, c.name), start, stop)[1] for c in drivers)
+    # A driver takes from the supply all the charge that it sends into the clock pin.
+    charge = sum(np.maximum(np.diff(each), 0).sum() for each in clocked)
+    return {
+        "energy_j": amperes * rig.supply * times.period,
+        "clock_energy_j": charge * rig.supply / (len(PATTERN) - 1),
+        "current_a": amperes,
+        "power_w": amperes * rig.supply,
+        "wrong_decisions": wrong,
+    }
+
+
+def measure_hysteresis(rig: Fixture) -> dict[str, float]:
+    """Positive if the comparator leans towards its last decision."""
+    after_low, after_high = (_threshold_after(rig, sign) for sign in (-1, 1))
+    return {"hysteresis_v": after_low - after_high}
+
+
+def measure_kickback(rig: Fixture) -> dict[str, float]:
+    """Over a decision and its reset."""
+    deck = comparator_deck(rig, rig.once(threshold) + rig.settings.overdrive, soft_sources=True)
+    waves = _run(rig, deck, timing(rig).period, ("in_a", "in_b"))
+    kick_a, kick_b = (waves[port] - waves[port][0] for port in ("in_a", "in_b"))
+    return {
+        "kickback_v": float(np.abs([kick_a, kick_b]).max()),
+        "kickback_differential_v": float(np.abs(kick_a - kick_b).max()),
+    }
+
+
+def _metered(rig: Fixture) -> list[str]:
+    return ["vdd", *(clock.name for clock in clocks(rig))]
+
+
+def _run(rig: Fixture, deck: Deck, stop: float, probes: Sequence[str]) -> Waves:
+    return simulator().transient(deck, stop, timing(rig).beat / STEPS_PER_BEAT, probes)
+
+
+def _holds(rig: Fixture, waves: Waves, cycle: int, sign: int) -> bool:
+    """Whether the outputs part once, the right way, and stay apart until the clock resets them."""
+    times, half = timing(rig), rig.supply / 2
+    start, stop = (instant + cycle * times.period for instant in (times.fire, times.reset))
+    time, apart = between(waves.axis, sign * waves.between(*OUTPUT), start, stop)
+    decided = stays_above_from(time, apart, half)
+    return decided is not None and bool(np.all(np.abs(apart[time < decided]) <= half))
+
+
+def _threshold_after(rig: Fixture, sign: int) -> float:
+    """The threshold in the cycle that follows a decision on a large input."""
+    times, edge = timing(rig), rig.settings.edge
+    history = piecewise((times.reset, sign * large_input(rig)), (times.reset + edge, 0.0))
+    fire = times.period + times.fire
+    span = min(2 * rig.once(usual_span), times.window)
+    # A source's corners force time points, here only where microvolts regenerate.
+    corners = ((time, 0.0) for time in np.linspace(fire, fire + span, STEPS // 2, endpoint=False))
+    pacer = source("v_pacer", "tb_pacer", "0", wave=piecewise(*corners))
+
+    def trial(volts: float) -> float:
+        deck = comparator_deck(rig, volts, wave=history).with_elements(pacer)
+        return read_decision(rig, _run(rig, deck, fire + span, OUTPUT), fire).signed_delay(fire)
+
+    return search(rig, trial, rig.once(threshold), rig.settings.resolution / 2)
+
+
+def _pattern_curve(rig: Fixture, waves: Waves) -> Curve:
+    """Stacked like a timing diagram, each trace scaled to one division."""
+    traces = {clock.nodes[0]: waves[clock.nodes[0]] / rig.supply for clock in clocks(rig)}
+    traces["input"] = (1 + waves["tb_wave"] / rig.settings.overdrive) / 2
+    traces |= {port: waves[port] / rig.supply for port in OUTPUT}
+    return Curve(
+        "Four decisions on an input that is right only around the firing edge",
+        Axis("Time", "s"),
+        Axis("Each trace over its full swing, stacked"),
+        waves.axis,
+        {
+            name: trace + 1.5 * (len(traces) - 1 - row)
+            for row, (name, trace) in enumerate(traces.items())
+        },
+    )

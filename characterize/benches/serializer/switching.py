@@ -1,0 +1,116 @@
+"""From one channel to the next: charge injection, settling and power."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from characterize.benches.devices import rating_warnings, terminal_nodes
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.meters import mean_supply_current, meter_node, with_meters
+from characterize.benches.serializer.fixture import (
+    GAP_EDGES,
+    TRANSIENT,
+    Fixture,
+    common_mode,
+    selected_deck,
+)
+from characterize.benches.serializer.static import output_model
+from characterize.measure.edges import stays_above_from
+from characterize.spice.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import Element, piecewise, source
+from pyspice_cells.units import engineering
+
+_STEPS = 400
+#: Time constants watched beyond those that a single pole needs.
+_MARGIN = 8
+
+
+def handover_deck(rig: Fixture, step: float) -> Deck:
+    """Channel `a` opens in the second edge time. After the gap, `b` closes, `step` higher."""
+    edge, high = rig.settings.edge, rig.supply
+    opens = piecewise((edge, high), (2 * edge, 0.0))
+    closes = piecewise((closing_time(rig) - edge / 2, 0.0), (closing_time(rig) + edge / 2, high))
+    deck = selected_deck(
+        rig,
+        *_two_levels(rig, step),
+        source("v_sel_a", "sel_a", "0", high, wave=opens),
+        source("v_sel_b", "sel_b", "0", wave=closes),
+    )
+    return with_meters(replace(deck, options=TRANSIENT), "vdd")
+
+
+def closing_time(rig: Fixture) -> float:
+    return (1.5 + GAP_EDGES) * rig.settings.edge
+
+
+def pedestal_time(rig: Fixture) -> float:
+    """Late in the gap."""
+    return closing_time(rig) - rig.settings.edge
+
+
+def measure_injection(rig: Fixture) -> dict[str, float]:
+    stop = pedestal_time(rig)
+    out = simulator().transient(handover_deck(rig, 0.0), stop, stop / _STEPS, ["out"])["out"]
+    pedestal = out[-1] - out[0]
+    return {"pedestal_v": pedestal, "charge_injection_c": pedestal * _held_capacitance(rig)}
+
+
+def measure_settling(rig: Fixture) -> dict[str, float]:
+    settings, closed = rig.settings, closing_time(rig)
+    deck = handover_deck(rig, settings.step)
+    afterwards = selected_deck(
+        rig,
+        *_two_levels(rig, settings.step),
+        source("v_sel_a", "sel_a", "0", 0.0),
+        source("v_sel_b", "sel_b", "0", rig.supply),
+    )
+    final = simulator().operating_point(afterwards, ["out"])["out"]
+    ohms, farads = rig.once(output_model)
+    stop = closed + 2 * settings.edge + ohms * farads * (_MARGIN - np.log(settings.accuracy))
+    waves = simulator().transient(deck, stop, stop / _STEPS, ["out"])
+    error = np.abs(waves["out"] - final) / settings.step
+    settled = stays_above_from(waves.axis, -error, -settings.accuracy)
+    if settled is None:
+        raise SimulationError(
+            "unsettled", f"the output has not settled after {engineering(stop - closed, 's')}"
+        )
+    if settled - closed > 1 / settings.clock_frequency - GAP_EDGES * settings.edge:
+        rig.warn("the output does not settle within a channel's slot")
+    if rig.detail:
+        rig.curves["settling"] = Curve(
+            "From one channel to the next, which is selected at time zero",
+            Axis("Time", "s"),
+            Axis("Output, from the common mode", "V"),
+            waves.axis - closed,
+            {"output": waves["out"] - common_mode(rig)},
+        )
+    return {"settling_s": max(settled - closed, 0.0)}
+
+
+def measure_power(rig: Fixture) -> dict[str, float]:
+    """One slot, in which one channel opens and one closes."""
+    slot, probes = 1 / rig.settings.clock_frequency, [meter_node("vdd"), *terminal_nodes(rig.cell)]
+    waves = simulator().transient(handover_deck(rig, 0.0), slot, slot / _STEPS, probes)
+    rig.warn(*rating_warnings(rig.cell, waves))
+    return {"power_w": rig.supply * mean_supply_current(rig, waves, 0.0, slot)}
+
+
+def _two_levels(rig: Fixture, step: float) -> list[Element]:
+    return [
+        source(f"v_{port}", port, "0", common_mode(rig) + share * step)
+        for port, share in (("in_a", -0.5), ("in_b", 0.5))
+    ]
+
+
+def _held_capacitance(rig: Fixture) -> float:
+    """On the output while every switch is open."""
+    deck = selected_deck(
+        rig,
+        source("v_sel_a", "sel_a", "0", 0.0),
+        source("v_tb_hold", "out", "0", common_mode(rig), ac=1.0),
+    )
+    hertz = 1 / pedestal_time(rig)
+    current = simulator().ac(deck, hertz, hertz, 1, ["i(v_tb_hold)"])["i(v_tb_hold)"][0]
+    return -current.imag / (2 * np.pi * hertz)

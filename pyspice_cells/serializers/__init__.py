@@ -1,0 +1,1 @@
+"""Analog multiplexers that put many channels on one wire."""
