@@ -37,7 +37,7 @@ class Path:
 
     @cached_property
     def knots(self) -> Indices:
-        return choose_knots(self.volts)
+        return choose_knots(self.time, self.volts)
 
     @cached_property
     def biases(self) -> Real:
@@ -52,7 +52,7 @@ class Path:
 
     @cached_property
     def _fewer_knots(self) -> Indices:
-        return choose_knots(self.biases, coarseness=2)
+        return choose_knots(self.time[self.knots], self.biases, coarseness=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def probed(
 
 
 def _path(circuit: Circuit, part: Element, time: Real, states: Real) -> Path:
-    # Measured from the gate, as the rounding in a gate resistor's current would hide its leakage.
+    # From the gate, and with the body last: the order in which `bias_table` rounds least.
     terminals = (0, *range(2, len(part.nodes)), 1)
     rows = [circuit.rows(part)[terminal] for terminal in terminals]
     return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]])

@@ -11,11 +11,16 @@ Indices = NDArray[np.intp]
 
 _CHORD = 0.03  # V between knots: about one e-fold of a weak-inversion current
 _STRAY = 3e-4  # V by which the bias may leave the straight line between two knots
+#: V of error, averaged over the whole run, that one stretch may add. Where a bias dwells, a tenth
+#: of a millivolt between a chopper's two phases would let its flicker noise through.
+_MEAN_ERROR = 2e-7
+_BEND = 0.5  # V: along a chord, a curve is off by the two distances' product over this
 _TINY = 1e-300
 
 
-def choose_knots(path: Real, coarseness: float = 1.0) -> Indices:
+def choose_knots(time: Real, path: Real, coarseness: float = 1.0) -> Indices:
     """The points of a (points, ports) path between which it runs short and straight."""
+    dwell = np.gradient(time) / (time[-1] - time[0])
     chosen = np.zeros(len(path), bool)
     chosen[[0, -1]] = True
     while True:
@@ -23,11 +28,15 @@ def choose_knots(path: Real, coarseness: float = 1.0) -> Indices:
         segment = np.minimum(np.cumsum(chosen) - 1, len(knots) - 2)
         start, end = path[knots[segment]], path[knots[segment + 1]]
         along, chord = _projection(path, start, end), end - start
-        stray = _length(path - start - along[:, None] * chord) / (_STRAY * coarseness**2)
-        inside = np.minimum(along, 1 - along) * _length(chord) / (_CHORD * coarseness / 2)
-        badness = np.maximum(stray, inside)
-        worst = np.maximum.reduceat(badness, knots[:-1])[segment]
-        splits = np.flatnonzero((badness == worst) & (badness > 1))
+        stray, length = _length(path - start - along[:, None] * chord), _length(chord)
+        lasting = dwell * (stray + along * (1 - along) * length**2 / _BEND)
+        far = np.minimum(along, 1 - along) * length / (_CHORD / 2)
+        badness = np.maximum(stray / _STRAY, far**2)
+        worst = np.maximum.reduceat(badness, knots[:-1])
+        worst = np.maximum(worst, np.add.reduceat(lasting, knots[:-1]) / _MEAN_ERROR)
+        urgency = badness + lasting / _MEAN_ERROR
+        is_first = urgency == np.maximum.reduceat(urgency, knots[:-1])[segment]
+        splits = np.flatnonzero(is_first & (worst[segment] > coarseness**2) & ~chosen)
         if not len(splits):
             return knots
         chosen[splits[np.unique(segment[splits], return_index=True)[1]]] = True

@@ -5,6 +5,7 @@ holds only a few at once, as ngspice's cost for each grows with the size of the 
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -120,6 +121,9 @@ def _rounds(
     for first in range(0, len(shares), _SLOTS):
         batch = shares[first : first + _SLOTS]
         deck = _deck(like, [devices[share.device] for share in batch])
+        # ngspice clears 16 kB for each vector that it keeps, which takes longer than the analysis.
+        meters = [f"i({part.name})" for part in deck.elements if re.match(r"v\d", part.name)]
+        saved = [] if command.startswith("noise") else meters
         for turn in range(len(batch[0].rows)):
             slots = [(k, s.device, s.rows[turn]) for k, s in enumerate(batch) if turn < len(s.rows)]
             changes = [
@@ -127,10 +131,10 @@ def _rounds(
                 for slot, device, row in slots
                 for port, volts in enumerate(devices[device].biases[row].tolist())
             ]
-            spice._load(deck, frozenset())
+            spice._load(deck, frozenset(saved))
             for change in changes:
                 spice._engine.command(change)
-            with spice._analysis(deck, command) as plot:
+            with spice._analysis(deck, command, saved) as plot:
                 yield spice._engine, plot, slots
 
 
