@@ -1,0 +1,1 @@
+"""gm/ID look-up tables, retargeting, the optimiser and model fitting."""
