@@ -28,16 +28,13 @@ def is_clock(part: Element) -> bool:
     return part.letter in "vi" and bool(_WAVE.search(part.text))
 
 
-def repeating(part: Element, period: float, lead: float, stop: float, step: float) -> Element:
-    """The source for a run of length `stop` that starts `lead` before a period does.
+def repeating(part: Element, period: float, periods: int, step: float) -> Element:
+    """The source for a run of so many periods.
 
     `step` is the transient's, which ngspice takes for a pulse's missing edge time.
     """
-    if not is_clock(part):
+    if part.letter == "b" or not is_clock(part):
         return part
-    if part.letter == "b":
-        later = f"(time+{exact(period - lead)})"
-        return part._replace(text=re.sub(r"\btime\b", later, part.text))
     [(shape, inside, after)] = _WAVE.findall(part.text)
     settings = dict(_SETTING.findall(f"{inside} {after}"))
     words = _SETTING.sub("", inside).replace(",", " ").split()
@@ -47,7 +44,7 @@ def repeating(part: Element, period: float, lead: float, stop: float, step: floa
         return _fitted(part.name, own, period)
 
     if shape.startswith("sin"):
-        return part._replace(text=_sine(part.name, numbers, lead, cycle))
+        return part._replace(text=_sine(part.name, numbers, cycle))
     if shape == "pulse":
         corners = _pulse(part.name, numbers, step)
     elif shape == "pwl":
@@ -57,7 +54,8 @@ def repeating(part: Element, period: float, lead: float, stop: float, step: floa
         raise _not_periodic(part.name, f"its {shape} wave does not repeat")
     if len({level for _, level in corners}) == 1:
         return part._replace(values={**part.values, "dc": corners[0][1]}, text="")
-    return part._replace(text=_unrolled(corners, cycle(corners[-1][0] - corners[0][0]), lead, stop))
+    own = cycle(corners[-1][0] - corners[0][0])
+    return part._replace(text=_unrolled(corners, own, periods * period))
 
 
 def spice_number(owner: str, word: str) -> float:
@@ -82,14 +80,14 @@ def _fitted(name: str, own: float, period: float) -> float:
     return period / cycles
 
 
-def _sine(name: str, numbers: list[float], lead: float, cycle: Callable[[float], float]) -> str:
+def _sine(name: str, numbers: list[float], cycle: Callable[[float], float]) -> str:
     offset, amplitude, hertz, delay, damping, degrees = [*numbers, *[0.0] * 6][:6]
     if not amplitude:
         return f"sin({exact(offset)} 0 1)"
     if damping or hertz <= 0:
         raise _not_periodic(name, "its sine needs a frequency and no damping")
     hertz = 1 / cycle(1 / hertz)
-    degrees = (degrees - 360 * hertz * (delay + lead)) % 360
+    degrees = (degrees - 360 * hertz * delay) % 360
     return f"sin({' '.join(map(exact, (offset, amplitude, hertz, 0, 0, degrees)))})"
 
 
@@ -121,12 +119,12 @@ def _piecewise(name: str, numbers: list[float], given: dict[str, float], period:
     return [(time + given.get("td", 0.0), level) for time, level in corners]
 
 
-def _unrolled(corners: Corners, own: float, lead: float, stop: float) -> str:
+def _unrolled(corners: Corners, own: float, stop: float) -> str:
     """One cycle's corners, repeated until after `stop`."""
     times, levels = np.array(corners).T
     phases = (times - times[0]) * own / (times[-1] - times[0])
     distinct = np.append(np.diff(phases) > 1e-12 * own, False)
-    starts = (times[0] + lead) % own + own * np.arange(-1, stop / own + 1)
+    starts = times[0] % own + own * np.arange(-1, stop / own + 1)
     times = np.add.outer(starts, phases[distinct]).ravel()
     levels = np.tile(levels[distinct], len(starts))
     later = times > 1e-12 * own

@@ -3,6 +3,8 @@
 import math
 import re
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,16 +16,15 @@ from characterize.periodic.trajectory import Trajectory, integrable, state_table
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
-from characterize.spice.simulator import exact, simulator
-from pyspice_cells.element import Element, source
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import Element, piecewise, source
 from pyspice_cells.units import engineering
 
 _STEPS = 100
-#: Each run starts this much of a period early, for the devices' inner nodes to find their places.
-_LEAD = 0.01371
 _MOST_RUNS = 24
+_PHASES = 8  # at which a correction is judged: an output may be in reset at the period's end
 _SETTLED = 2e-6  # V of correction
-_ACCEPTABLE = 1e-3  # V, once rounding keeps the corrections from shrinking
+_NEGLIGIBLE = 1e-4  # V
 _LARGEST_CORRECTION = 0.1  # V, or that share of the largest voltage
 _SAME_LINEARISATION = 2e-3  # V
 #: A slow node multiplies each period's error in its charge by its time constant in periods.
@@ -45,15 +46,11 @@ def steady_state(deck: Deck, period: float, *, max_step: float | None = None) ->
 
 
 class _Shot:
-    """Runs one period from a given state."""
+    """Runs the circuit from a given state."""
 
     def __init__(self, circuit: Circuit, period: float, max_step: float) -> None:
         self.circuit, self.period, self._max_step = circuit, period, max_step
-        self._lead = _LEAD * period
-        parts = [
-            repeating(_without_initial(part), period, self._lead, 2 * period + self._lead, max_step)
-            for part in circuit.deck.elements
-        ]
+        parts = [repeating(_without_initial(p), period, 2, max_step) for p in circuit.deck.elements]
         self.is_clocked = any(map(is_clock, parts))
         self._deck = replace(circuit.deck, elements=tuple(parts))
 
@@ -63,21 +60,25 @@ class _Shot:
         states = np.tile([point[probe] for probe in self.circuit.probes], (len(time), 1))
         return Trajectory(self.circuit, time, states, self.period)
 
-    def run(self, state: Real | None) -> Trajectory:
-        """Without a state: from the operating point, after one period to warm up."""
-        start = self._lead + (self.period if state is None else 0)
-        marks = (start, start + self.period - self._lead, start + self.period)
-        deck = integrable(self._deck if state is None else self._started(state))
-        corners = " ".join(f"{exact(time)} 0" for time in (0, *marks))
-        deck = deck.with_elements(source("v.period", "period.marks", "0", wave=f"pwl({corners})"))
-        waves = simulator().transient(
-            _tightened(deck),
-            marks[-1],
-            self._max_step,
-            None,
-            skip_operating_point=state is not None,
-        )
-        first = np.argmin(np.abs(waves.axis - start))
+    def warmed_up(self) -> Real:
+        """The state one period after the operating point."""
+        waves = simulator().transient(integrable(self._deck), self.period, self._max_step, None)
+        return state_table(self.circuit, waves)[-1]
+
+    def run(self, state: Real) -> Trajectory:
+        """The second of two periods: in the first, the devices' inner nodes find their places."""
+        marks = piecewise(*((k * self.period, 0) for k in range(3)))  # a time point at each
+        deck = integrable(self._started(state))
+        deck = deck.with_elements(source("v.period", "period.marks", "0", wave=marks))
+        transient = partial(
+            simulator().transient, stop=2 * self.period, max_step=self._max_step, probes=None,
+            skip_operating_point=True,
+        )  # fmt: skip
+        try:
+            waves = transient(_tightened(deck))
+        except SimulationError:
+            waves = transient(deck)
+        first = np.argmin(np.abs(waves.axis - self.period))
         time = waves.axis[first:] - waves.axis[first]
         states = state_table(self.circuit, waves)[first:]
         return traced(self.circuit, time * (self.period / time[-1]), states, self.period)
@@ -94,15 +95,18 @@ class _Newton:
 
     def __init__(self, orbit: Trajectory) -> None:
         self.orbit = orbit
-        grid = make_grid(orbit)
-        stepper = Stepper(grid, orbit.circuit.free_unknowns())
-        restart = int(np.argmin(np.abs(grid.time - (1 - _LEAD) * orbit.period)))
-        early, late = (stepper.propagator(s) for s in (slice(restart), slice(restart, None)))
-        self.carried = (early @ late).T
+        stepper = Stepper(make_grid(orbit), orbit.circuit.free_unknowns())
         self._unknowns = stepper.unknowns
         self._charges = (stepper.matrices(0.0)[1] + stepper.matrices(orbit.period)[1]) / 2
-        g, c = stepper.matrices(grid.time[restart])
-        self._to_restart = solved(c + 1e-3 * grid.widths[restart - 1] * g, early.T)
+        time = stepper.grid.time
+        marks = np.searchsorted(time, np.linspace(0, time[-1], _PHASES + 1))
+        self.carried, to_state = np.eye(stepper.size), []
+        for first, last in pairwise(marks):
+            self.carried = stepper.propagator(slice(first, last)).T @ self.carried
+            g, c = stepper.matrices(time[last])
+            # C may be singular: a very short step lets the nodes without charge follow.
+            to_state.append(solved(c + 1e-3 * (time[last] - time[last - 1]) * g, self.carried))
+        self._to_state = np.array(to_state)
 
     @classmethod
     def about(cls, orbit: Trajectory) -> "_Newton":
@@ -110,49 +114,54 @@ class _Newton:
             orbit.memo[cls] = cls(orbit)
         return orbit.memo[cls]
 
-    def correction(self, orbit: Trajectory, periods: float) -> Real:
-        """The change of the restart state that so many more periods would bring."""
+    def correction(self, orbit: Trajectory, periods: float = 1e12) -> Real:
+        """The change of state that so many more periods would bring, (phases, unknowns)."""
         drift = self._charges @ (orbit.states[-1] - orbit.states[0])[self._unknowns]
         system = (1 + 1 / periods) * np.eye(len(drift)) - self.carried
-        change = np.zeros(orbit.circuit.size)
-        change[self._unknowns] = self._to_restart @ solved(system, drift[:, None])[:, 0]
+        change = np.zeros((_PHASES, orbit.circuit.size))
+        change[:, self._unknowns] = self._to_state @ solved(system, drift[:, None])[:, 0]
         return change
 
 
 def _converged(shot: _Shot) -> Trajectory:
-    nodes = slice(1 + len(shot.circuit.nodes))
-    orbit = shot.run(None)
-    newton, previous = _Newton.about(orbit), math.inf
-    limit = _LARGEST_CORRECTION * max(1.0, np.abs(orbit.states[:, nodes]).max())
+    def volts(states: Real) -> Real:
+        return states[..., : 1 + len(shot.circuit.nodes)]
 
     def size(change: Real) -> float:
-        return float(np.abs(change[nodes]).max())
+        return float(np.abs(volts(change)).max())
 
+    orbit = shot.run(shot.warmed_up())
+    newton, limit = _Newton.about(orbit), _LARGEST_CORRECTION * max(1.0, size(orbit.states))
+    previous, change = math.inf, np.zeros((_PHASES, shot.circuit.size))
     for _ in range(_MOST_RUNS):
-        moved = size(_restart_state(orbit) - _restart_state(newton.orbit))
-        full = newton.correction(orbit, 1e12)
-        if moved > _SAME_LINEARISATION and size(full) > min(previous / 4, limit):
+        full = newton.correction(orbit)
+        is_stale = size(orbit.states[-1] - newton.orbit.states[-1]) > _SAME_LINEARISATION
+        if is_stale and size(full) > min(previous / 4, limit):
             newton = _Newton.about(orbit)
-            full = newton.correction(orbit, 1e12)
-        gap = orbit.states[-1] - orbit.states[0]
-        error = max(size(full), size(gap))
-        if error < _SETTLED or previous / 2 < error < _ACCEPTABLE:
-            object.__setattr__(orbit, "error", error)
+            full = newton.correction(orbit)
+        away = np.vstack([full, orbit.states[-1] - orbit.states[0]])
+        error = size(away)
+        # With a time constant of 1e7 periods, rounding in ngspice decides the correction: it
+        # stops shrinking and goes to and fro, though the circuit would stay put for ages.
+        is_rounding = (
+            error < limit
+            and np.vdot(volts(full), volts(change)) < 0
+            and max(size(newton.correction(orbit, 1e4)), size(away[-1])) < _NEGLIGIBLE
+        )
+        if error < _SETTLED or (error > previous / 2 and (error < _NEGLIGIBLE or is_rounding)):
+            orbit.error = error
             return orbit
-        changes = (newton.correction(orbit, 10.0**power) for power in range(12, -3, -1))
+        # Too long a leap is cut to fewer periods, which still corrects the faster nodes in full.
+        changes = (newton.correction(orbit, 10.0 ** (half / 2)) for half in range(24, -6, -1))
         change = next((each for each in changes if size(each) <= limit), 0 * full)
-        orbit, previous = shot.run(_restart_state(orbit) + change), error
-    worst = shot.circuit.probes[np.argmax(np.maximum(np.abs(full), np.abs(gap))[nodes])]
+        orbit, previous = shot.run(orbit.states[-1] + change[-1]), error
+    worst = shot.circuit.probes[np.abs(volts(away)).max(axis=0).argmax()]
     raise SimulationError(
         "unsettled",
         f"no steady state of period {engineering(shot.period, 's')} in {_MOST_RUNS} tries: node "
         f"{worst} is still {engineering(error, 'V')} away. The circuit may oscillate, or divide "
         "its clock and need a longer period",
     )
-
-
-def _restart_state(orbit: Trajectory) -> Real:
-    return orbit.states[np.argmin(np.abs(orbit.time - (1 - _LEAD) * orbit.period))]
 
 
 def _tightened(deck: Deck) -> Deck:

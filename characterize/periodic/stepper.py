@@ -50,7 +50,7 @@ class Stepper:
         for first in range(0, steps, chunk):
             self._maps[first : first + chunk] = self._solve(slice(first, first + chunk))
 
-    def propagator(self, steps: slice = slice(None)) -> Real:
+    def propagator(self, steps: slice) -> Real:
         """From λ at the end of those steps to λ at their start."""
         product = np.eye(self.size)
         for step in self._maps[steps]:
@@ -59,7 +59,7 @@ class Stepper:
 
     @cached_property
     def monodromy(self) -> Real:
-        return self.propagator()
+        return self.propagator(slice(None))
 
     def sweep(self, end: NDArray[Any], drive: NDArray[Any] | None = None) -> NDArray[Any]:
         """λ of shape (steps, 2, size, columns), from λ at the end and c = `drive` × the output."""

@@ -20,7 +20,7 @@ _LARGEST_MOVE = 0.04  # V in a step, or a device would pass its threshold unseen
 _MOVES_IN_SWING = 30  # the same for high-voltage circuits, which would otherwise take too many
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Trajectory:
     """Every node voltage and branch current, over one period or over a run from time zero."""
 
@@ -95,7 +95,7 @@ def integrable(deck: Deck) -> Deck:
     options = {"method": method, **deck.options}
     # Rounding in a gate resistor's current is above the tolerance that an operating point uses.
     options["abstol"] = max(float(options.get("abstol", 0)), 1e-13)
-    options["reltol"] = min(float(options.get("reltol", 1)), 1e-5)
+    options["reltol"] = min(float(options.get("reltol", 1e-5)), 1e-4)
     return replace(deck, options=options)
 
 
