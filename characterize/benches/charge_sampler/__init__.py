@@ -77,7 +77,7 @@ BENCH = Bench(
             {"compression_percent": "Gain lost at full scale"}, response.linearity, slow=True
         ),
         Measurement({"offset_sigma_v": "Offset's σ from mismatch"}, noise.offset_spread, slow=True),
-        Measurement(REJECTION_METRICS, noise.rejection, slow=True, statistical=True),
+        Measurement(REJECTION_METRICS, noise.rejection, on_request=True),
     ),
     bias=integrating_deck,
     scripts={"slots": response.slots_script},

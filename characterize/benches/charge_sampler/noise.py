@@ -1,6 +1,7 @@
 """The noise of one channel's samples, and what else takes the periodic steady state."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from characterize.benches import clocked_noise
 from characterize.benches.charge_sampler import response, window
 from characterize.benches.charge_sampler.slots import SamplerRig, slot_deck
+from characterize.benches.devices import terminal_nodes
 from characterize.benches.findings import Axis, Curve
 from characterize.benches.switched import DIFFERENTIAL, OUTPUT
 from characterize.measure.charge_sampling import decimated, gamma_reset, gamma_settled
@@ -16,6 +18,7 @@ from characterize.periodic import (
     Spectrum,
     Trajectory,
     offset_sigma,
+    one_shot,
     sampled_gain,
     sampled_spectrum,
     steady_state,
@@ -26,6 +29,7 @@ from pyspice_cells.variation import mismatch_deviations
 _PER_DECADE = 4
 _CHANNEL_POINTS = 60
 _MAINS = 60.0  # Hz
+_RETURNED_VOLTS = 0.02  # less than this moves no device's bias
 
 
 class ChannelNoise(NamedTuple):
@@ -49,8 +53,17 @@ class ChannelNoise(NamedTuple):
         )
 
 
-def _orbit(rig: SamplerRig) -> Trajectory:
-    return steady_state(slot_deck(rig), rig.settings.slot)
+def _orbit(rig: SamplerRig, suppress: bool = False) -> Trajectory:
+    """The first slot, if the reset has brought every node back by its end.
+
+    Shooting would only add error then: it multiplies a slot's rounding by the pseudoresistor's
+    time constant, which is tens of millions of slots.
+    """
+    deck, slot = slot_deck(rig, suppress=suppress), rig.settings.slot
+    first = one_shot(deck, slot)
+    waves = first.waves
+    gap = max(abs(waves[node][-1] - waves[node][0]) for node in terminal_nodes(rig.cell))
+    return replace(first, period=slot) if gap < _RETURNED_VOLTS else steady_state(deck, slot)
 
 
 def _channel_noise(rig: SamplerRig, orbit: Trajectory) -> ChannelNoise:
@@ -101,7 +114,7 @@ def recording(rig: SamplerRig) -> dict[str, float]:
 def suppressing(rig: SamplerRig) -> dict[str, float]:
     if "short" not in rig.cell.ports:
         return {}
-    noise = _channel_noise(rig, steady_state(slot_deck(rig, suppress=True), rig.settings.slot))
+    noise = _channel_noise(rig, _orbit(rig, suppress=True))
     if rig.detail:
         _show(rig, "suppressing", noise)
     return {"noise_cms_vrms": math.sqrt(noise.variance(noise.slots.output))}
@@ -120,7 +133,9 @@ def gamma(rig: SamplerRig) -> dict[str, float]:
 
 def offset_spread(rig: SamplerRig) -> dict[str, float]:
     orbit, at = rig.once(_orbit), rig.settings.read_time
-    spread = offset_sigma(orbit, OUTPUT, mismatch_deviations(rig.cell), at=at)
+    # From the operating point, where leakage has set the OTA's inputs.
+    first = one_shot(slot_deck(rig), rig.settings.slot)
+    spread = offset_sigma(first, OUTPUT, mismatch_deviations(rig.cell), at=at)
     gain = sampled_gain(orbit, DIFFERENTIAL, OUTPUT, at, [_MAINS]).value[0]
     return {"offset_sigma_v": spread.output_sigma / abs(gain)}
 

@@ -45,7 +45,7 @@ BENCH = Bench(
         Measurement(
             {"offset_sigma_v": "Offset's σ from mismatch"}, response.offset_spread, slow=True
         ),
-        Measurement(REJECTION_METRICS, response.rejection, slow=True, statistical=True),
+        Measurement(REJECTION_METRICS, response.rejection, on_request=True),
     ),
     bias=clocked_deck,
     scripts={"chopped": scripts.chopped, "broadband": scripts.broadband},

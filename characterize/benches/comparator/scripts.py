@@ -5,7 +5,7 @@ from characterize.benches.comparator.fixture import Fixture, comparator_deck, ti
 from characterize.benches.meters import power_commands
 from pyspice_cells.element import bare_float
 
-_DELAY_STEPS = 2000
+_DELAY_STEPS = 6000
 
 
 def delay_script(rig: Fixture) -> str:
