@@ -1,0 +1,186 @@
+"""The bench for switched-capacitor doublers: from power-on to a verified steady state."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from characterize.benches.bench import Bench, Measurement
+from characterize.benches.devices import rating_warnings, terminal_nodes
+from characterize.benches.findings import Axis, Curve
+from characterize.benches.losses import dissipation, loss_probes
+from characterize.benches.power_balance import POWER_METRICS, balanced_power
+from characterize.benches.rig import Rig
+from characterize.benches.switched import phase
+from characterize.measure.edges import stays_above_from
+from characterize.measure.power import Window, charge_imbalance
+from characterize.spice.deck import PRECISE, Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.results import Waves
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import bare_float, capacitor, resistor, source
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import Count, Farads, Hertz, Ohms, Seconds
+
+_OPTIONS = {**PRECISE, "gmin": 1e-14, "abstol": 1e-12, "reltol": 1e-4, "vntol": 1e-6}
+_MEASURED = 4  # cycles
+_MOST_IMBALANCE = 0.002  # of the load current
+_MOST_STEP_ERROR = 1.0  # points of efficiency
+_STARTED = 0.9  # of the final output
+_TIME, _VOLTS = Axis("Time", "s"), Axis("Voltage", "V")
+
+
+@dataclass(frozen=True)
+class Settings:
+    clock_frequency: Hertz = 1e6
+    edge: Seconds = 2e-9  # of the clock
+    load: Ohms = 100e3
+    reservoir: Farads = 100e-12  # on the output
+    cycles: Count = 32  # doubled until the output is steady
+    most_cycles: Count = 1024
+    steps_per_cycle: Count = 50  # at least; ngspice adds more at the edges
+
+    def __post_init__(self) -> None:
+        if self.edge > 0.1 / self.clock_frequency:
+            raise InputError("expected an edge of at most a tenth of the clock's period")
+        if not 2 * _MEASURED <= self.cycles <= self.most_cycles:
+            raise InputError(f"cycles: expected {2 * _MEASURED} to most_cycles, got {self.cycles}")
+
+
+class _Run(NamedTuple):
+    rig: Rig[Settings]  # with the cycles that it took
+    waves: Waves
+    window: Window
+
+    def powers(self) -> tuple[float, float]:
+        """In, from the supply, the clock and the references; and out."""
+        sources = [part for part in _deck(self.rig).elements if part.name in _inputs(self.rig)]
+        power_in = -sum(dissipation(sources, self.waves, self.window).values())
+        out = self.waves["out"]
+        return power_in, self.window.power(out, out / self.rig.settings.load)
+
+
+def _inputs(rig: Rig[Settings]) -> list[str]:
+    driven = ("clk", "clk_n", *rig.cell.reference_voltages)
+    return ["vdd", *(f"v_{port}" for port in driven if port in rig.cell.ports)]
+
+
+def _deck(rig: Rig[Settings], *, from_power_on: bool = True) -> Deck:
+    settings, period = rig.settings, 1 / rig.settings.clock_frequency
+    high = (period / 4, 3 * period / 4)
+    return rig.deck(
+        *phase(rig.cell.ports, "clk", high, period=period, edge=settings.edge, high=rig.supply),
+        source("vout", "out", "load"),
+        resistor("rbench", "load", "0", settings.load),
+        capacitor("cbench", "load", "0", settings.reservoir),
+        options=_OPTIONS,
+        ramp=period / 8 if from_power_on else 0.0,
+    )
+
+
+def _run(rig: Rig[Settings], **changes: int) -> _Run:
+    rig = replace(rig, settings=replace(rig.settings, **changes))
+    deck, settings, period = _deck(rig), rig.settings, 1 / rig.settings.clock_frequency
+    probes = ["out", *terminal_nodes(rig.cell), *loss_probes(deck.elements, deck.cards)]
+    step = period / settings.steps_per_cycle
+    waves = simulator().transient(deck, settings.cycles * period, step, [*dict.fromkeys(probes)])
+    return _Run(rig, waves, Window.last(waves.axis, _MEASURED * period))
+
+
+def _steady(rig: Rig[Settings]) -> _Run:
+    settings, cycles = rig.settings, rig.settings.cycles
+    while True:
+        run = _run(rig, cycles=cycles)
+        out = run.waves["out"]
+        if run.window.mean(out) <= 0:
+            raise SimulationError("unmeasurable", "the cell gives no positive output")
+        imbalance = charge_imbalance(run.window, run.waves["i(vout)"], out / settings.load)
+        if abs(imbalance) < _MOST_IMBALANCE:
+            return run
+        if cycles == settings.most_cycles:
+            raise SimulationError(
+                "unsettled",
+                f"no steady state after {cycles} cycles: the reservoir's current is still "
+                f"{abs(imbalance):.1%} of the load's. Raise bench.most_cycles.",
+            )
+        cycles = min(2 * cycles, settings.most_cycles)
+
+
+def _measure(rig: Rig[Settings]) -> dict[str, float]:
+    _, waves, window = run = rig.once(_steady)
+    parts = rig.cell.elements
+    watts = dissipation(parts.values(), waves, window)
+    found = balanced_power(rig, *run.powers(), {parts[name].label: watts[name] for name in watts})
+    rig.warn(*rating_warnings(rig.cell, waves))
+    vout, load = window.mean(waves["out"]), rig.settings.load
+    if vout < rig.supply:
+        rig.warn("the output is below the input: the doubler is overloaded")
+    if rig.detail:
+        series = {"output": waves["out"], "input": waves["vdd"]}
+        rig.curves["startup"] = Curve("Start-up", _TIME, _VOLTS, waves.axis, series)
+        time, ripple = window.cut(waves.axis) - window.start, {"output": window.cut(waves["out"])}
+        rig.curves["ripple"] = Curve("Steady state", _TIME, _VOLTS, time, ripple)
+    found |= {
+        "vout_v": vout,
+        "ripple_vpp": np.ptp(window.cut(waves["out"])),
+        "output_resistance_ohm": (2 * rig.supply - vout) / (vout / load),
+        "quiescent_a": -window.mean(waves["i(vdd)"]) - 2 * vout / load,
+    }
+    started = stays_above_from(waves.axis, waves["out"], _STARTED * vout)
+    return found | ({"startup_s": started} if started and started < window.start else {})
+
+
+def _measure_step_error(rig: Rig[Settings]) -> dict[str, float]:
+    efficiency, steady = rig.once(_measure)["efficiency"], rig.once(_steady).rig
+    power_in, power_out = _run(steady, steps_per_cycle=2 * rig.settings.steps_per_cycle).powers()
+    moved = 100 * abs(power_out / power_in - efficiency)
+    if moved >= _MOST_STEP_ERROR:
+        raise SimulationError(
+            "unsettled",
+            f"halving the time step moves the efficiency by {moved:.2g} points; "
+            "raise bench.steps_per_cycle",
+        )
+    return {"step_error_percent": moved}
+
+
+def _script(rig: Rig[Settings]) -> str:
+    settings, period = rig.settings, 1 / rig.settings.clock_frequency
+    step, stop = bare_float(period / settings.steps_per_cycle), bare_float(settings.cycles * period)
+    span = f"from={bare_float((settings.cycles - _MEASURED) * period)} to={stop}"
+    supplied = " - ".join(f"v({name.removeprefix('v_')}) * i({name})" for name in _inputs(rig))
+    return _deck(rig).script([
+        "* From power-on; the last cycles are measured. Check that the output has levelled off.",
+        f"tran {step} {stop} 0 {step}",
+        f"let supplied = -{supplied}",
+        f"let delivered = v(out) * v(out) / {bare_float(settings.load)}",
+        f"meas tran vout_v avg v(out) {span}",
+        f"meas tran ripple_vpp pp v(out) {span}",
+        f"meas tran pin_w avg supplied {span}",
+        f"meas tran pout_w avg delivered {span}",
+        "let efficiency = pout_w / pin_w",
+        "print efficiency",
+    ])  # fmt: skip
+
+
+_METRICS = {
+    "vout_v": "Output voltage",
+    "ripple_vpp": "Ripple",
+    "output_resistance_ohm": "Output resistance",
+    "quiescent_a": "Input current beyond twice the load's",
+    "startup_s": "Start-up to 90 %",
+    **POWER_METRICS,
+}
+BENCH = Bench(
+    ports=(("out", "clk", "vdd", "vss"), ("out", "clk", "clk_n", "vdd", "vss")),
+    settings=Settings,
+    measurements=(
+        Measurement(_METRICS, _measure),
+        Measurement(
+            {"step_error_percent": "Efficiency moved by halving the step"},
+            _measure_step_error,
+            slow=True,
+        ),
+    ),
+    bias=lambda rig: _deck(rig, from_power_on=False),
+    scripts={"steady-state": _script},
+)

@@ -1,0 +1,70 @@
+"""The regulator bench's settings, and its wiring. The supply is the regulator's input."""
+
+from dataclasses import dataclass
+
+from characterize.benches.loops import injectors
+from characterize.benches.rig import Rig
+from characterize.spice.deck import PRECISE, Deck
+from pyspice_cells.element import capacitor, resistor, source
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import Amperes, Farads, Hertz, Ohms, PositiveVolts, Ratio, Seconds
+
+#: Milliamperes flow here, beside which the amplifiers' tolerances are below rounding.
+_OPTIONS = {**PRECISE, "gmin": 1e-14, "abstol": 1e-13, "reltol": 1e-6}
+_RANGES = ("load_range", "line_range", "step")
+
+
+@dataclass(frozen=True)
+class Settings:
+    load_current: Amperes = 1e-3
+    load_capacitance: Farads = 1e-9
+    esr: Ohms | None = None  # in series with the capacitor
+    load_range: tuple[Amperes, Amperes] | None = None  # a tenth of the load, to the load
+    line_range: tuple[PositiveVolts, PositiveVolts] | None = None  # the supply, to 10 % above it
+    dropout_fall: Ratio = 0.02  # of the output, at which it has dropped out
+    ripple_frequency: Hertz = 1e3  # for PSRR
+    f_max: Hertz = 1e9
+    step: tuple[Amperes, Amperes] | None = None  # half the load, to the load
+    step_edge: Seconds = 1e-6
+    step_dwell: Seconds = 100e-6  # at each current; lengthened if the output has not settled
+    settle_within: Ratio = 1e-3  # of the output
+
+    def __post_init__(self) -> None:
+        for name in _RANGES:
+            if (ends := getattr(self, name)) and ends[0] >= ends[1]:
+                raise InputError(f"{name}: expected [low, high], the lower end first")
+        if not 1 <= self.ripple_frequency < self.f_max:
+            raise InputError("expected a ripple_frequency from 1 Hz up to f_max")
+        if self.dropout_fall > 0.1:
+            raise InputError(f"dropout_fall: expected 0.1 or less, got {self.dropout_fall:g}")
+        if self.step_edge > self.step_dwell / 10:
+            raise InputError("expected a step_edge of at most a tenth of step_dwell")
+
+    @property
+    def loads(self) -> tuple[float, float]:
+        return self.load_range or (self.load_current / 10, self.load_current)
+
+    @property
+    def step_loads(self) -> tuple[float, float]:
+        return self.step or (self.load_current / 2, self.load_current)
+
+
+RegulatorRig = Rig[Settings]
+
+
+def line_range(rig: RegulatorRig) -> tuple[float, float]:
+    return rig.settings.line_range or (rig.supply, 1.1 * rig.supply)
+
+
+def regulator_deck(rig: RegulatorRig, load: float | None = None, wave: str = "") -> Deck:
+    """With a current sink for a load, which does not damp the loop as a resistor would."""
+    settings = rig.settings
+    plate = "plate" if settings.esr else "out"
+    return rig.deck(
+        source("vdd", "vdd", "0", rig.supply, ac=1.0),
+        source("iload", "out", "0", load or settings.load_current, wave=wave),
+        capacitor("cbench", plate, "0", settings.load_capacitance),
+        *([resistor("rbench", "out", plate, settings.esr)] if settings.esr else []),
+        *injectors(rig.cell),
+        options=_OPTIONS,
+    )

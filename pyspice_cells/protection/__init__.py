@@ -1,0 +1,1 @@
+"""Clamps that protect a pad."""

@@ -1,0 +1,1 @@
+"""Linear regulators and switched-capacitor converters."""
