@@ -1,0 +1,1 @@
+"""Behavioural models of whole recorders, built from what the transistor circuits measure."""

@@ -1,0 +1,134 @@
+"""An array of amplifiers that behave as the transistor circuit was measured to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from characterize.chain.blocks.electrode import Load
+from characterize.chain.blocks.filters import AnalogFilter, HeldFilter
+from characterize.chain.blocks.noise import ColouredNoise, folded
+from characterize.chain.extraction import Extraction, Lookup
+from characterize.chain.streams import Density, Tally, generator
+from characterize.chain.transfer import Transfer
+from characterize.spice.results import Real
+
+#: A sample counts as clipped when it is compressed by more than 1 dB.
+_COMPRESSED = 10 ** (-1 / 20)
+
+
+@dataclass(frozen=True)
+class AmplifierModel:
+    """A linear response, then a static curve. Noise and offset are referred to the input."""
+
+    name: str
+    gain: float
+    response: Transfer
+    #: V/√Hz against frequency.
+    noise: Lookup
+    #: The output, against what it would be if the amplifier were linear.
+    static_curve: Lookup
+    load: Load
+    gain_sigma: float = 0.0
+    offset_sigma: float = 0.0
+    #: The rms over channels of 1 / CMRR.
+    common_mode_leak: float = 0.0
+
+    @classmethod
+    def from_extraction(cls, extraction: Extraction, cell: str) -> "AmplifierModel":
+        """`cell` is a design's short name, such as `amplifier2`."""
+
+        def number(key: str, if_absent: float | None = None) -> float:
+            return extraction.number(f"{cell}.{key}", if_absent)
+
+        return cls(
+            cell,
+            10 ** (number("gain_db") / 20),
+            extraction.transfer(f"{cell}.response"),
+            extraction.lookup(f"{cell}.noise_v_rthz"),
+            extraction.lookup(f"{cell}.static_curve_v"),
+            Load(capacitance=number("input_capacitance_f", 0.0)),
+            number("gain_sigma"),
+            number("offset_v"),
+            10 ** (-number("cmrr_db", np.inf) / 20),
+        )
+
+    def noise_density(self, frequency: Real) -> Real:
+        """Referred to the input, in V²/Hz."""
+        return self.noise.on_log_axes(frequency) ** 2
+
+    def sampled(self, density: Density, rate: float) -> Density:
+        """What a density at the input becomes in samples of the output, over the mid-band gain."""
+
+        def passed(frequency: Real) -> Real:
+            return density(frequency) * abs(self.response(frequency) / self.gain) ** 2
+
+        return folded(passed, rate, self.noise.x[-1])
+
+    @cached_property
+    def linear_range(self) -> tuple[float, float]:
+        """The linear outputs between which a sample is not clipped."""
+        ends = self.static_curve.x[0], self.static_curve.x[-1]
+        sides = (np.linspace(0, end, 1001)[1:] for end in ends)
+        low, high = (
+            float(np.append(x[self.static_curve(x) / x < _COMPRESSED], x[-1])[0]) for x in sides
+        )
+        return low, high
+
+    def spread(self, channels: int, seed: int) -> tuple[Real, Real, Real]:
+        """Each channel's relative gain, offset and common-mode leak, as columns."""
+        draws = generator(seed, f"{self.name} spread").standard_normal((channels, 3, 1))
+        return (
+            1 + self.gain_sigma * draws[:, 0],
+            self.offset_sigma * draws[:, 1],
+            self.common_mode_leak * draws[:, 2],
+        )
+
+
+class Amplifier:
+    """Amplifies (channels, n) volts. The first call returns a few samples fewer.
+
+    The input comes at `oversampling` times the output's `rate`. With `held`, each input sample
+    is a step that lasts until the next, as behind a multiplexer. `source_noise` is a density at
+    the input. Noise above half the rate folds into the samples, as it does in a recorder.
+    """
+
+    def __init__(
+        self,
+        model: AmplifierModel,
+        rate: float,
+        channels: int,
+        *,
+        seed: int = 0,
+        noisy: bool = True,
+        mismatched: bool = True,
+        oversampling: int = 1,
+        held: bool = False,
+        source_noise: Density = np.zeros_like,
+    ) -> None:
+        self.model, self.clipping = model, Tally()
+        self._filter = (
+            HeldFilter(model.response, rate)
+            if held
+            else AnalogFilter(model.response, rate * oversampling, keep_every=oversampling)
+        )
+        matched = np.ones((channels, 1)), np.zeros((channels, 1)), np.zeros((channels, 1))
+        self.gains, self.offsets, self._leaks = (
+            model.spread(channels, seed) if mismatched else matched
+        )
+        density = model.sampled(lambda f: model.noise_density(f) + source_noise(f), rate)
+        rng = generator(seed, f"{model.name} noise")
+        self._noise = ColouredNoise(density, rate, channels, rng) if noisy else None
+
+    def process(self, samples: Real, common: Real | None = None) -> Real:
+        """`common`, of shape (n,), is the common-mode voltage at the inputs."""
+        if common is not None:
+            samples = samples + self._leaks * common
+        linear = self._filter.process(samples)
+        if self._noise:
+            linear += self.model.gain * self._noise.take(linear.shape[1])
+        linear += self.model.gain * self.offsets
+        linear *= self.gains
+        low, high = self.model.linear_range
+        self.clipping.count((linear < low) | (linear > high))
+        return self.model.static_curve(linear)

@@ -1,0 +1,130 @@
+"""Radio channels with white Gaussian noise, and the link that carries frames over one."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from characterize.chain.blocks.framing import Deframer, Frame
+from characterize.chain.blocks.line_codes import LineCode
+from characterize.chain.streams import Backlog, Bits, Flags, Tally, generator
+from characterize.spice.results import Real
+
+#: Errors rarer than this are placed at their theoretical rate, not found chip by chip.
+_RARE = 1e-4
+_CHIPS_AT_ONCE = 2**18
+
+
+def from_dbm(dbm: float) -> float:
+    return 1e-3 * 10 ** (dbm / 10)
+
+
+class Radio(ABC):
+    """A channel and its detector. `snr` is a chip's energy over the noise density, as a ratio."""
+
+    def __init__(self, snr: float, *, seed: int = 0) -> None:
+        self.snr, self._rng = snr, generator(seed, type(self).__name__)
+        #: The matched filter's output, in σ of its noise.
+        self._amplitude = math.sqrt(2 * snr)
+
+    @property
+    @abstractmethod
+    def error_rate(self) -> float:
+        """A chip's chance of being wrong, in theory."""
+
+    @abstractmethod
+    def detect(self, chips: Bits) -> Flags:
+        """Add noise to each chip's matched-filter output, and decide."""
+
+    def process(self, chips: Bits) -> Bits:
+        if self.error_rate >= _RARE:
+            parts = np.array_split(chips, len(chips) // _CHIPS_AT_ONCE + 1)
+            return np.concatenate([self.detect(part) for part in parts]).view(np.uint8)
+        if errors := self._rng.binomial(len(chips), self.error_rate):
+            chips = chips.copy()
+            chips[self._rng.choice(len(chips), errors, replace=False)] ^= 1
+        return chips
+
+    def _envelope(self, amplitude: Real | float, count: int) -> Real:
+        in_phase, quadrature = self._rng.standard_normal((2, count), dtype=np.float32)
+        return np.hypot(in_phase + amplitude, quadrature)
+
+
+class Fsk(Radio):
+    """Two orthogonal tones, detected without their phase: the larger envelope wins."""
+
+    @property
+    def error_rate(self) -> float:
+        return 0.5 * math.exp(-self.snr / 2)
+
+    @staticmethod
+    def snr_for(error_rate: float) -> float:
+        return -2 * math.log(2 * error_rate)
+
+    def detect(self, chips: Bits) -> Flags:
+        sent, other = self._envelope(self._amplitude, len(chips)), self._envelope(0, len(chips))
+        return (chips == 1) ^ (other > sent)
+
+
+class Backscatter(Radio):
+    """Two reflection states, detected against the reader's own carrier."""
+
+    @property
+    def error_rate(self) -> float:
+        return 0.5 * math.erfc(math.sqrt(self.snr))
+
+    def detect(self, chips: Bits) -> Flags:
+        noise = self._rng.standard_normal(len(chips), dtype=np.float32)
+        return np.where(chips == 1, self._amplitude, -self._amplitude) + noise > 0
+
+
+class Ask(Radio):
+    """A zero lowers the carrier by `depth`. The envelope is compared with the middle level."""
+
+    def __init__(self, snr: float, depth: float, *, seed: int = 0) -> None:
+        super().__init__(snr, seed=seed)
+        self._low = self._amplitude * (1 - depth)
+        self._middle = (self._amplitude + self._low) / 2
+
+    @property
+    def error_rate(self) -> float:
+        high, low = special.chndtr(self._middle**2, 2, np.square([self._amplitude, self._low]))
+        return float(high + 1 - low) / 2
+
+    def detect(self, chips: Bits) -> Flags:
+        sent = np.where(chips == 1, self._amplitude, self._low)
+        return self._envelope(sent, len(chips)) > self._middle
+
+
+class Link:
+    """Frames payloads, codes them, sends them and finds them again, counting what goes wrong."""
+
+    def __init__(self, frame: Frame, radio: Radio, code: LineCode | None = None) -> None:
+        self.frame, self.radio, self.code = frame, radio, code
+        self.bit_errors, self.lost_frames = Tally(), Tally()
+        self._deframer, self._sent = Deframer(frame), Backlog()
+
+    @property
+    def bit_error_rate(self) -> float:
+        """Over the frames received. If none was, every bit is a guess."""
+        return 0.5 if self.lost_frames.share == 1 else self.bit_errors.share
+
+    @property
+    def expected_error_rate(self) -> float:
+        chips = self.radio.error_rate
+        return self.code.bit_error_rate(chips) if self.code else chips
+
+    def process(self, payload: Bits) -> tuple[Bits, Flags]:
+        """From (frames, payload bits) to the same, a little later, and which were received."""
+        self._sent.add(payload.T)
+        bits = self.frame.pack(payload)
+        if self.code:
+            bits = self.code.decode(self.radio.process(self.code.encode(bits)))
+        else:
+            bits = self.radio.process(bits)
+        arrived, received = self._deframer.process(bits)
+        wrong = arrived != self._sent.take(len(arrived)).T
+        self.bit_errors.count(wrong if received.all() else wrong[received])
+        self.lost_frames.count(~received)
+        return arrived, received

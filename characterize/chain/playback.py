@@ -1,0 +1,161 @@
+"""The main pass: a recording goes through a recorder, and is compared with what comes out."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from characterize.benches.findings import Axis, Curve, Row, Table
+from characterize.chain.blocks.filters import FAITHFUL_BAND
+from characterize.chain.probes import DENSITY
+from characterize.chain.recorder import Plan, Recorder
+from characterize.chain.recordings.recording import Recording
+from characterize.chain.spectra import Band, Spectra, thinned
+from characterize.chain.streams import Backlog
+from characterize.chain.system import FREQUENCY, TIME, Findings, Trial
+from characterize.spice.results import Real
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import engineering
+
+_MOST_OVERSAMPLING = 8
+_FEWEST_SAMPLES = 128
+_EXCERPT = 1000  # samples
+_NOTCH = 3.0  # Hz, to each side of the mains
+
+
+def fitted_to(plan: Plan, recording: Recording) -> Recording:
+    """The channels that fit, at a multiple of the recorder's rate that keeps what would alias."""
+    notes = list(recording.notes)
+    if recording.channels > plan.channels:
+        notes.append(
+            f"{recording.name}: the recorder has {plan.channels} channels, and takes the first of "
+            f"these {recording.channels}; --channels chooses others"
+        )
+    factor = math.ceil(recording.rate / plan.rate - 1e-9)
+    if factor > _MOST_OVERSAMPLING:
+        factor = _MOST_OVERSAMPLING
+        edge = engineering(FAITHFUL_BAND * factor * plan.rate, "Hz")
+        notes.append(f"{recording.name}: what lies above {edge} is filtered out, and cannot alias")
+    if FAITHFUL_BAND * recording.rate < plan.signal_band[1]:
+        notes.append(
+            f"{recording.name}: at {engineering(recording.rate, 'S/s')} it cannot fill the band up "
+            f"to {engineering(plan.signal_band[1], 'Hz')}, over which the correlation is taken"
+        )
+    if recording.seconds * plan.rate < _FEWEST_SAMPLES:
+        raise InputError(
+            f"{recording.name}: expected at least {_FEWEST_SAMPLES / plan.rate:.3g} s, "
+            f"got {recording.seconds:.3g} s"
+        )
+    fitted = recording.pick(list(range(min(recording.channels, plan.channels))))
+    return fitted.resampled(factor * plan.rate).with_notes(notes)
+
+
+def recorder_for(trial: Trial[Any], recording: Recording) -> Recorder[Any]:
+    """For a recording that is fitted to the trial's plan."""
+    return trial.recorder(recording.channels, oversampling=round(recording.rate / trial.plan.rate))
+
+
+def play(
+    trial: Trial[Any],
+    recorder: Recorder[Any],
+    recording: Recording,
+    findings: Findings,
+    sinks: Sequence[Callable[[Real], None]] = (),
+) -> None:
+    """`sinks` are given the decoded samples."""
+    plan = trial.plan
+    samples = recording.samples // recorder.setup.oversampling
+    spectra = Spectra(plan.rate, 2 ** int(math.log2(min(2.1 * plan.rate, samples / 2, 8192))))
+    monitor = trial.system.monitor(recorder, recording) if trial.system.monitor else None
+    excerpt = Backlog()
+    for given, recorded in recorder.record(recording):
+        spectra.add(given, recorded)
+        if monitor:
+            monitor.add(given, recorded)
+        if len(excerpt) < 2 * _EXCERPT:
+            excerpt.add(np.array([given[0], recorded[0]]))
+        for sink in sinks:
+            sink(recorded)
+    _correlations(trial, spectra, recording, findings)
+    label = recording.labels[recorder.decoded[0]]
+    _curves(plan, spectra, excerpt.take(2 * _EXCERPT), label, findings)
+    _losses(recorder, findings)
+    if monitor:
+        monitor.report(findings)
+
+
+def mains_notch(settings: Any) -> Band:
+    return settings.mains.frequency - _NOTCH, settings.mains.frequency + _NOTCH
+
+
+def _correlations(
+    trial: Trial[Any], spectra: Spectra, recording: Recording, findings: Findings
+) -> None:
+    plan, notch = trial.plan, mains_notch(trial.settings)
+    limits = " to ".join(engineering(edge, "Hz") for edge in plan.signal_band)
+    overall = spectra.correlation(plan.signal_band, notch)
+    findings.add("correlation", f"Correlation with an ideal recorder, {limits}", overall)
+    if overall is None:
+        findings.warnings.append(f"{recording.name}: it is flat, so there is no correlation")
+    rows: list[Row] = [
+        {
+            "band": name,
+            "from_hz": band[0],
+            "to_hz": band[1],
+            "correlation": spectra.correlation(band, notch),
+        }
+        for name, band in plan.bands.items()
+    ]
+    findings.tables["bands"] = Table("Correlation with an ideal recorder, by band", rows)
+
+
+def _curves(plan: Plan, spectra: Spectra, start: Real, label: str, findings: Findings) -> None:
+    shown = start[:, -_EXCERPT:]
+    time = np.arange(start.shape[1])[-_EXCERPT:] / plan.rate
+    centred = shown - shown.mean(axis=1, keepdims=True)
+    findings.curves["waveform"] = Curve(
+        f"Input and decoded output of {label}, without their means", TIME, Axis("Signal", "V"),
+        time, {"input": centred[0], "decoded": centred[1]},
+    )  # fmt: skip
+    frequency, densities = thinned(spectra.frequency, spectra.densities)
+    shown = np.sqrt(np.where(densities > densities[1].min() / 1e4, densities, np.nan))
+    findings.curves["spectrum"] = Curve(
+        "Input and decoded output, mean over channels", FREQUENCY, DENSITY, frequency,
+        {"input": shown[0], "decoded": shown[1]},
+    )  # fmt: skip
+
+
+def _losses(recorder: Recorder[Any], findings: Findings) -> None:
+    """What the ranges and the link took from the signal."""
+    for block, tally in recorder.clipping.items():
+        if tally.events:
+            findings.warnings.append(
+                f"the {block} clipped in {_percent(tally.share)} of the samples"
+            )
+    clipped = max(tally.share for tally in recorder.clipping.values())
+    findings.add("clipped_percent", "Samples clipped, in the worst block", 100 * clipped)
+    if overload := recorder.slope_overload:
+        findings.add("slope_overload_percent", "Samples in slope overload", 100 * overload.share)
+        if overload.events:
+            findings.warnings.append(
+                f"slope overload in {_percent(overload.share)} of the samples: "
+                "the input moved faster than the DAC can follow"
+            )
+    link = recorder.link
+    findings.add("bit_rate_bps", "Bit rate", recorder.plan.bit_rate)
+    findings.add("bit_error_rate", "Bit error rate, counted", link.bit_error_rate if link else 0)
+    if link:
+        findings.add(
+            "expected_bit_error_rate", "Bit error rate in theory", link.expected_error_rate
+        )
+        findings.add("lost_frames_percent", "Frames lost", 100 * link.lost_frames.share)
+        if link.lost_frames.events:
+            findings.warnings.append(
+                f"the link lost {_percent(link.lost_frames.share)} of the frames; "
+                "their samples repeat the last good ones"
+            )
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %"

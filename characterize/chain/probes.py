@@ -1,0 +1,131 @@
+"""The measurements made of every recorder with test signals: noise, response, a tone, power."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from characterize.benches.findings import Axis, Curve, Row, Table
+from characterize.chain import signals
+from characterize.chain.blocks.filters import FAITHFUL_BAND
+from characterize.chain.blocks.noise import band_rms
+from characterize.chain.spectra import Spectra, Tone, thinned
+from characterize.chain.system import FREQUENCY, Findings, Trial
+from characterize.spice.results import Real
+from pyspice_cells.units import engineering
+
+DENSITY = Axis("Density", "V/√Hz", log=True)
+_CHANNELS = 8
+_NOISE_PERIODS = 3
+_TONES = 48
+_MOST_BINS = 2000
+
+
+def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Any]]:
+    """The decoded samples with the inputs shorted, and what each block should add to them."""
+    plan = trial.plan
+    channels = min(plan.channels, _CHANNELS)
+    recorder = trial.recorder(channels, on_bench=True)
+    spectra = Spectra(plan.rate, round(plan.period * plan.rate))
+    for pair in recorder.record(signals.silence(_NOISE_PERIODS * plan.period, plan.rate, channels)):
+        spectra.add(*pair)
+    return spectra, recorder.noise_sources()
+
+
+def measure_noise(trial: Trial[Any], findings: Findings) -> None:
+    band = trial.plan.noise_band
+    spectra, sources = noise_spectra(trial)
+    noise = spectra.output_rms(band)
+    limits = " to ".join(engineering(edge, "Hz") for edge in band)
+    findings.add("noise_vrms", f"Noise in the decoded samples, {limits}, inputs shorted", noise)
+    parts = {block: band_rms(density, band) for block, density in sources.items()}
+    total = math.hypot(*parts.values())
+    with_electrodes = math.hypot(noise, parts["electrodes"])
+    findings.add("noise_with_electrodes_vrms", "The same with the electrodes' own", with_electrodes)
+    rows: list[Row] = [
+        {"block": block, "noise_vrms": rms, "share_percent": 100 * (rms / total) ** 2}
+        for block, rms in (*parts.items(), ("sum", total))
+    ]
+    findings.tables["noise_budget"] = Table(f"Noise by block, {limits}", rows)
+    frequency, measured = thinned(spectra.frequency, spectra.densities[1], 120)
+    series = {"decoded samples, inputs shorted": np.sqrt(measured)}
+    series |= {block: np.sqrt(density(frequency)) for block, density in sources.items()}
+    floor = np.sqrt(measured.min()) / 100
+    series = {name: np.where(y > floor, y, np.nan) for name, y in series.items() if y.max() > floor}
+    findings.curves["noise"] = Curve("Noise by block", FREQUENCY, DENSITY, frequency, series)
+
+
+def response(trial: Trial[Any]) -> tuple[Real, Real]:
+    """Frequencies, and the gain in dB from the tissue to the decoded samples, by a multitone."""
+    plan = trial.plan
+    length = round(plan.period * plan.rate)
+    bins = np.unique(np.geomspace(1, int(FAITHFUL_BAND * length), _TONES).round().astype(int))
+    amplitude = plan.tone_vpp / 2 / math.sqrt(2 * len(bins))
+    source = signals.tones(2 * plan.period, plan.rate, 1, bins / plan.period, amplitude)
+    recorder = trial.undisturbed().recorder(1, noisy=False, mismatched=False)
+    settled = recorder.record_all(source)[0, -length:]
+    gain = 2 * abs(fft.rfft(settled)[bins]) / (length * amplitude)
+    return bins / plan.period, 20 * np.log10(np.maximum(gain, 1e-9))
+
+
+def measure_response(trial: Trial[Any], findings: Findings) -> None:
+    frequency, gain = response(trial)
+    peak = int(np.argmax(gain))
+    for key, title, side in (("f_low_hz", "Lower", -1), ("f_high_hz", "Upper", 1)):
+        corner = _corner(frequency[peak::side], gain[peak::side])
+        findings.add(key, f"{title} −3 dB corner, tissue to samples", corner)
+    findings.curves["response"] = Curve(
+        "From the tissue to the decoded samples", FREQUENCY, Axis("Gain", "dB"), frequency,
+        {"gain": gain},
+    )  # fmt: skip
+
+
+def measure_tone(trial: Trial[Any], findings: Findings) -> None:
+    plan = trial.plan
+    channels = min(plan.channels, _CHANNELS)
+    seconds = min(plan.period, 2**14 / plan.rate)
+    length = round(seconds * plan.rate)
+    hertz = round(plan.tone_hz * length / plan.rate) * plan.rate / length
+    source = signals.tones(1.5 * seconds, plan.rate, channels, [hertz], plan.tone_vpp / 2)
+    samples = trial.recorder(channels, on_bench=True).record_all(source)[:, -length:]
+    tone = Tone.from_samples(samples, plan.rate, hertz)
+    what = f"{engineering(plan.tone_vpp, 'Vpp')} at {engineering(hertz, 'Hz', 3)}"
+    findings.add("sndr_db", f"SNDR of {what}", np.median(tone.sndr_db(plan.noise_band)))
+    findings.add("thd_percent", f"THD of {what}", np.median(tone.thd_percent))
+    group = math.ceil(len(tone.frequency) / _MOST_BINS)
+    starts = np.arange(1, len(tone.frequency), group)
+    level = np.maximum.reduceat(tone.power[0], starts) / max(tone.power[0].max(), 1e-300)
+    findings.curves["tone"] = Curve(
+        f"Spectrum of a decoded tone, {what}", Axis("Frequency", "Hz"),
+        Axis("Level, relative to the tone", "dB"), tone.frequency[starts],
+        {"decoded": 10 * np.log10(np.maximum(level, 1e-15))},
+    )  # fmt: skip
+
+
+def measure_power(trial: Trial[Any], findings: Findings) -> None:
+    if trial.extraction.failures:
+        return
+    consumers = trial.recorder(1).consumers()
+    total = sum(each.watts for each in consumers)
+    findings.add("power_w", "Power", total)
+    rows: list[Row] = [
+        {
+            "block": block,
+            "power_w": watts,
+            "share_percent": 100 * watts / total,
+            "origin": trial.extraction.values[basis].source.origin,
+        }
+        for block, watts, basis in consumers
+    ]
+    rows.append({"block": "sum", "power_w": total, "share_percent": 100.0, "origin": None})
+    findings.tables["power_budget"] = Table("Power by block", rows)
+
+
+def _corner(frequency: Real, gain: Real) -> float | None:
+    """Where the gain first lies 3 dB under its first value."""
+    level = gain[0] - 10 * math.log10(2)
+    if not len(below := np.flatnonzero(gain < level)):
+        return None
+    pair = [below[0], below[0] - 1]
+    return float(np.exp(np.interp(level, gain[pair], np.log(frequency[pair]))))

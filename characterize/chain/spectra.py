@@ -1,0 +1,140 @@
+"""Spectra and correlations that are gathered block by block, and the analysis of a tone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from characterize.chain.streams import Backlog
+from characterize.spice.results import Real
+
+Band = tuple[float, float]
+
+_TONE_BINS = 2  # to each side of a tone, under a Hann window
+_HARMONICS = 9
+_DELAYS = 201
+
+
+class Spectra:
+    """Welch's estimate for an input and an output: Hann windows that overlap by half."""
+
+    def __init__(self, rate: float, length: int) -> None:
+        self.frequency = fft.rfftfreq(length, 1 / rate)
+        self._window = _hann(length).astype(np.float32)
+        self._scale = 2 / (rate * float(np.sum(self._window**2)))
+        self._waiting, self._segments = Backlog(), 0
+        self._powers: Any = 0.0
+        self._cross: Any = 0.0
+
+    def add(self, given: Real, recorded: Real) -> None:
+        """The next samples of both, aligned, each of shape (channels, n)."""
+        length = len(self._window)
+        self._waiting.add(np.array([given, recorded], np.float32))
+        while len(self._waiting) >= length:
+            segment = self._waiting.peek(length)
+            both = fft.rfft((segment - segment.mean(axis=-1, keepdims=True)) * self._window)
+            self._powers += (both.real**2 + both.imag**2).astype(float)
+            self._cross += (both[0].conj() * both[1]).astype(complex)
+            self._segments += 1
+            self._waiting.take(length // 2)
+
+    @property
+    def densities(self) -> Real:
+        """The input's and the output's, averaged over channels, in V²/Hz."""
+        return self._powers.mean(axis=1) * self._scale / self._segments
+
+    def output_rms(self, band: Band) -> float:
+        power = self.densities[1] @ _shares(self.frequency, band)
+        return float(np.sqrt(power * self.frequency[1]))
+
+    def correlation(self, band: Band, notch: Band | None = None) -> float | None:
+        """Pearson's, within a band, at the common delay that suits it best; the channels' mean.
+
+        None if no channel holds anything in the band.
+        """
+        shares = _shares(self.frequency, band)
+        if notch:
+            shares = shares * (1 - _shares(self.frequency, notch))
+        given, recorded = self._powers @ shares
+        if not (live := given > 0).any():
+            return None
+        size = np.sqrt(given[live] * np.maximum(recorded[live], 1e-300))
+        cross = (self._cross[live] / size[:, None]).mean(axis=0) * shares
+        # Beyond a quarter of a cycle, a delay could make up for a wrong sign.
+        delays = np.linspace(-1, 1, _DELAYS) / (4 * np.sqrt(band[0] * band[1]))
+        used = shares > 0
+        turns = np.exp(2j * np.pi * np.outer(delays, self.frequency[used]))
+        return float((turns @ cross[used]).real.max())
+
+
+class Pearson:
+    """The correlation of two streams of shape (channels, n), as the channels' mean."""
+
+    def __init__(self) -> None:
+        self._sums: Any = np.zeros((6, 1))
+
+    def add(self, x: Real, y: Real) -> None:
+        self._sums = self._sums + np.sum([np.ones_like(x), x, y, x * x, y * y, x * y], axis=-1)
+
+    @property
+    def value(self) -> float | None:
+        n, x, y, xx, yy, xy = self._sums
+        spread = (n * xx - x * x) * (n * yy - y * y)
+        if n.min() < 3 or not (live := spread > 0).any():
+            return None
+        return float(np.mean((n * xy - x * y)[live] / np.sqrt(spread[live])))
+
+
+@dataclass(frozen=True)
+class Tone:
+    """A whole number of cycles, analysed for each channel."""
+
+    frequency: Real
+    #: The mean square in each bin, of shape (channels, bins).
+    power: Real
+    hertz: float
+
+    @classmethod
+    def from_samples(cls, samples: Real, rate: float, hertz: float) -> "Tone":
+        length = samples.shape[1]
+        window = _hann(length)
+        spectrum = fft.rfft((samples - samples.mean(axis=1, keepdims=True)) * window)
+        power = 2 * abs(spectrum) ** 2 / (length * np.sum(window**2))
+        return cls(fft.rfftfreq(length, 1 / rate), power, hertz)
+
+    @property
+    def signal(self) -> Real:
+        return self.power @ self._near(1)
+
+    @property
+    def thd_percent(self) -> Real:
+        """Of the harmonics up to the ninth that lie below half the rate."""
+        harmonics = np.any([self._near(n) for n in range(2, _HARMONICS + 1)], axis=0)
+        return 100 * np.sqrt(self.power @ harmonics / np.maximum(self.signal, 1e-300))
+
+    def sndr_db(self, band: Band) -> Real:
+        rest = self.power @ (_shares(self.frequency, band) * ~self._near(1))
+        return 10 * np.log10(np.maximum(self.signal, 1e-300) / np.maximum(rest, 1e-300))
+
+    def _near(self, harmonic: int) -> Any:
+        return abs(self.frequency - harmonic * self.hertz) < (_TONE_BINS - 0.5) * self.frequency[1]
+
+
+def thinned(frequency: Real, values: Real, points: int = 400) -> tuple[Real, Real]:
+    """Means over bins that widen with frequency, without the one at zero: for a plot."""
+    edges = np.unique(np.geomspace(1, len(frequency), points).round().astype(int))
+    counts = np.diff(edges)
+    x, y = (np.add.reduceat(each, edges[:-1], axis=-1) / counts for each in (frequency, values))
+    return x, y
+
+
+def _hann(length: int) -> Real:
+    return np.sin(np.pi * np.arange(length) / length) ** 2
+
+
+def _shares(frequency: Real, band: Band) -> Real:
+    """How much of each bin lies in the band."""
+    step = frequency[1]
+    low, high = (np.clip(frequency + side * step / 2, *band) for side in (-1, 1))
+    return (high - low) / step

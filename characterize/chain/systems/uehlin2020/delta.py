@@ -1,0 +1,103 @@
+"""The delta loop: an 8-bit DAC follows each channel, and an 8-bit ADC reads what is left."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from characterize.chain.blocks.converter import SarConverter, bit_columns
+from characterize.chain.extraction import Lookup
+from characterize.chain.streams import Codes, Tally
+from characterize.spice.results import Real
+
+BITS = 8
+TOP = 2**BITS - 1
+TEMPLATE_TAPS = 32
+
+
+class Conversions(NamedTuple):
+    """Each of shape (channels, n). The DAC's code includes the template's."""
+
+    adc: Codes
+    dac: Codes
+    template: Codes
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Adds the DAC's level to the residue. Everything is in volts at the input."""
+
+    dac_levels: Real
+    adc_step: float
+
+    def __call__(self, codes: Conversions) -> Real:
+        dac_step = (self.dac_levels[-1] - self.dac_levels[0]) / TOP
+        residue = (codes.adc - TOP / 2) * self.adc_step
+        return self.dac_levels[codes.dac] - codes.template * dac_step + residue
+
+    @classmethod
+    def fitted(cls, volts: Real, codes: Conversions) -> "Decoder":
+        """The weight of each DAC bit and of the ADC's code, by least squares on a known input."""
+        usable = (codes.adc > 0) & (codes.adc < TOP)
+        bits = bit_columns(codes.dac[usable], BITS)
+        matrix = np.column_stack([bits, np.ones(len(bits)), codes.adc[usable] - TOP / 2])
+        *weights, offset, adc_step = np.linalg.lstsq(matrix, volts[usable])[0]
+        return cls(bit_columns(np.arange(TOP + 1), BITS) @ np.array(weights) + offset, adc_step)
+
+
+class DeltaLoop:
+    """Steps a channel's DAC code by one when its residue passes `threshold` steps, either way.
+
+    While the stimulator's cue lasts, a template joins the DAC's code, and learns from the residue
+    by LMS. It moves by a whole step if the ADC is saturated, as the error is then unknown.
+    """
+
+    def __init__(
+        self,
+        *,
+        levels: Real,
+        curve: Lookup,
+        adc: SarConverter,
+        codes_per_step: float,
+        threshold: float,
+        lms_step: float,
+    ) -> None:
+        self.levels, self._curve, self._adc = levels, curve.arrays, adc
+        steps = (np.arange(TOP + 1) - TOP / 2) / codes_per_step
+        self._updates = np.sign(steps).astype(np.int64) * (abs(steps) > threshold)
+        self._lessons = lms_step * steps
+        self._updates[[0, TOP]] = self._lessons[[0, TOP]] = -1, 1
+        self._code: Codes | None = None
+        self._templates = np.zeros((TEMPLATE_TAPS, 0))
+        self.overload, self.clipping = Tally(), Tally()
+
+    def process(
+        self, volts: Real, gains: Real | None = None, taps: Codes | None = None
+    ) -> Conversions:
+        """`gains`, relative, and `taps`, the template's tap or −1, are of shape (n,)."""
+        inputs, count = np.ascontiguousarray(volts.T), volts.shape[1]
+        adc, dac, template = np.zeros((3, *inputs.shape), np.int64)
+        if not count:
+            return Conversions(adc.T, dac.T, template.T)
+        if self._code is None:  # as if it had already found the offsets
+            self._code = np.argmin(abs(inputs[0][:, None] - self.levels), axis=1)
+            self._templates = np.zeros((TEMPLATE_TAPS, len(volts)))
+        code, noise = self._code, self._adc.comparator_noise(volts.shape).T
+        gains = np.ones(count) if gains is None else gains
+        for n, tap in enumerate([-1] * count if taps is None else taps.tolist()):
+            dac[n] = code
+            if tap >= 0:
+                dac[n] = np.clip(code + np.rint(self._templates[tap]), 0, TOP)
+                template[n] = dac[n] - code
+            held = np.interp(gains[n] * (inputs[n] - self.levels[dac[n]]), *self._curve)
+            adc[n] = read = self._adc.convert(held + noise[n])
+            if tap >= 0:
+                self._templates[tap] = np.clip(
+                    self._templates[tap] + self._lessons[read], -TOP, TOP
+                )
+            code = np.minimum(np.maximum(code + self._updates[read], 0), TOP)
+        self._code = code
+        saturated, at_end = (adc == 0) | (adc == TOP), (dac == 0) | (dac == TOP)
+        self.clipping.count(saturated & at_end)
+        self.overload.count(saturated & ~at_end)
+        return Conversions(adc.T, dac.T, template.T)
