@@ -1,16 +1,21 @@
 """The bench for switched-capacitor doublers: from power-on to a verified steady state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from characterize.benches.bench import Bench, Measurement
-from characterize.benches.devices import rating_warnings, terminal_nodes
+from characterize.benches.devices import rating_warnings
 from characterize.benches.findings import Axis, Curve
-from characterize.benches.losses import dissipation, loss_probes
-from characterize.benches.power_balance import POWER_METRICS, balanced_power
+from characterize.benches.power_balance import POWER_METRICS
 from characterize.benches.rig import Rig
+from characterize.benches.supply_power import (
+    input_power,
+    power_account,
+    power_probes,
+    supplied_power,
+)
 from characterize.benches.switched import phase
 from characterize.measure.edges import stays_above_from
 from characterize.measure.power import Window, charge_imbalance
@@ -48,21 +53,12 @@ class Settings:
 
 
 class _Run(NamedTuple):
-    rig: Rig[Settings]  # with the cycles that it took
+    cycles: int
     waves: Waves
     window: Window
 
-    def powers(self) -> tuple[float, float]:
-        """In, from the supply, the clock and the references; and out."""
-        sources = [part for part in _deck(self.rig).elements if part.name in _inputs(self.rig)]
-        power_in = -sum(dissipation(sources, self.waves, self.window).values())
-        out = self.waves["out"]
-        return power_in, self.window.power(out, out / self.rig.settings.load)
-
-
-def _inputs(rig: Rig[Settings]) -> list[str]:
-    driven = ("clk", "clk_n", *rig.cell.reference_voltages)
-    return ["vdd", *(f"v_{port}" for port in driven if port in rig.cell.ports)]
+    def output_power(self, load: float) -> float:
+        return self.window.power(self.waves["out"], self.waves["out"] / load)
 
 
 def _deck(rig: Rig[Settings], *, from_power_on: bool = True) -> Deck:
@@ -78,19 +74,17 @@ def _deck(rig: Rig[Settings], *, from_power_on: bool = True) -> Deck:
     )
 
 
-def _run(rig: Rig[Settings], **changes: int) -> _Run:
-    rig = replace(rig, settings=replace(rig.settings, **changes))
-    deck, settings, period = _deck(rig), rig.settings, 1 / rig.settings.clock_frequency
-    probes = ["out", *terminal_nodes(rig.cell), *loss_probes(deck.elements, deck.cards)]
-    step = period / settings.steps_per_cycle
-    waves = simulator().transient(deck, settings.cycles * period, step, [*dict.fromkeys(probes)])
-    return _Run(rig, waves, Window.last(waves.axis, _MEASURED * period))
+def _run(rig: Rig[Settings], cycles: int, steps_per_cycle: int) -> _Run:
+    deck, period = rig.once(_deck), 1 / rig.settings.clock_frequency
+    probes = ["i(vout)", *power_probes(rig, deck)]
+    waves = simulator().transient(deck, cycles * period, period / steps_per_cycle, probes)
+    return _Run(cycles, waves, Window.last(waves.axis, _MEASURED * period))
 
 
 def _steady(rig: Rig[Settings]) -> _Run:
     settings, cycles = rig.settings, rig.settings.cycles
     while True:
-        run = _run(rig, cycles=cycles)
+        run = _run(rig, cycles, settings.steps_per_cycle)
         out = run.waves["out"]
         if run.window.mean(out) <= 0:
             raise SimulationError("unmeasurable", "the cell gives no positive output")
@@ -108,11 +102,9 @@ def _steady(rig: Rig[Settings]) -> _Run:
 
 def _measure(rig: Rig[Settings]) -> dict[str, float]:
     _, waves, window = run = rig.once(_steady)
-    parts = rig.cell.elements
-    watts = dissipation(parts.values(), waves, window)
-    found = balanced_power(rig, *run.powers(), {parts[name].label: watts[name] for name in watts})
-    rig.warn(*rating_warnings(rig.cell, waves))
     vout, load = window.mean(waves["out"]), rig.settings.load
+    found = power_account(rig, rig.once(_deck), waves, window, run.output_power(load))
+    rig.warn(*rating_warnings(rig.cell, waves))
     if vout < rig.supply:
         rig.warn("the output is below the input: the doubler is overloaded")
     if rig.detail:
@@ -131,9 +123,12 @@ def _measure(rig: Rig[Settings]) -> dict[str, float]:
 
 
 def _measure_step_error(rig: Rig[Settings]) -> dict[str, float]:
-    efficiency, steady = rig.once(_measure)["efficiency"], rig.once(_steady).rig
-    power_in, power_out = _run(steady, steps_per_cycle=2 * rig.settings.steps_per_cycle).powers()
-    moved = 100 * abs(power_out / power_in - efficiency)
+    settings, deck, coarse = rig.settings, rig.once(_deck), rig.once(_steady)
+    first, second = (
+        run.output_power(settings.load) / input_power(rig, deck, run.waves, run.window)
+        for run in (coarse, _run(rig, coarse.cycles, 2 * settings.steps_per_cycle))
+    )
+    moved = 100 * abs(second - first)
     if moved >= _MOST_STEP_ERROR:
         raise SimulationError(
             "unsettled",
@@ -144,15 +139,25 @@ def _measure_step_error(rig: Rig[Settings]) -> dict[str, float]:
 
 
 def _script(rig: Rig[Settings]) -> str:
-    settings, period = rig.settings, 1 / rig.settings.clock_frequency
-    step, stop = bare_float(period / settings.steps_per_cycle), bare_float(settings.cycles * period)
-    span = f"from={bare_float((settings.cycles - _MEASURED) * period)} to={stop}"
-    supplied = " - ".join(f"v({name.removeprefix('v_')}) * i({name})" for name in _inputs(rig))
-    return _deck(rig).script([
-        "* From power-on; the last cycles are measured. Check that the output has levelled off.",
-        f"tran {step} {stop} 0 {step}",
-        f"let supplied = -{supplied}",
-        f"let delivered = v(out) * v(out) / {bare_float(settings.load)}",
+    settings, deck, period = rig.settings, _deck(rig), 1 / rig.settings.clock_frequency
+    step, load = bare_float(period / settings.steps_per_cycle), bare_float(settings.load)
+    span = "from=$&opens to=$&closes"
+    return deck.script([
+        "* From power-on, twice as long each time, until the reservoir gains no charge",
+        f"let cycles = {settings.cycles}",
+        "let imbalance = 1",
+        f"while imbalance ge {_MOST_IMBALANCE:g} and cycles lt {2 * settings.most_cycles}",
+        f"  let closes = cycles * {bare_float(period)}",
+        f"  tran {step} $&closes 0 {step}",
+        "  let closes = vecmax(time)",
+        f"  let opens = closes - {bare_float(_MEASURED * period)}",
+        f"  meas tran level avg v(out) {span}",
+        f"  meas tran flow avg i(vout) {span}",
+        f"  let const.imbalance = abs(flow * {load} / level - 1)",
+        "  let const.cycles = 2 * cycles",
+        "end",
+        f"let supplied = {supplied_power(rig, deck)}",
+        f"let delivered = v(out) * v(out) / {load}",
         f"meas tran vout_v avg v(out) {span}",
         f"meas tran ripple_vpp pp v(out) {span}",
         f"meas tran pin_w avg supplied {span}",

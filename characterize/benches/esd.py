@@ -17,6 +17,7 @@ from pyspice_cells.element import (
     Element,
     bare_float,
     capacitor,
+    controlled,
     inductor,
     piecewise,
     resistor,
@@ -70,11 +71,12 @@ def _tracer_reach(rig: Rig[Settings]) -> float:
     return rig.settings.oxide_breakdown + rig.settings.test_current * _TRACER_OHMS
 
 
-def _surge_deck(rig: Rig[Settings], sign: int) -> Deck:
+def _surge_deck(rig: Rig[Settings], sign: int = 1) -> Deck:
     """The body is a capacitor in series with a step, so that the cell starts at rest."""
-    step = piecewise((0, 0), (_SURGE_STEP, 0), (1.1 * _SURGE_STEP, sign * rig.settings.surge))
+    step = piecewise((0, 0), (_SURGE_STEP, 0), (1.1 * _SURGE_STEP, rig.settings.surge))
     return rig.deck(
-        source("vbody", "charge", "0", wave=step),
+        source("vbody", "surge", "0", wave=step),
+        controlled("epolarity", "charge", "0", ("surge", "0"), sign),
         capacitor("cbody", "charge", "body", _BODY_FARADS),
         resistor("rbody", "body", "lead", _BODY_OHMS),
         inductor("lbody", "lead", "pad", _BODY_HENRIES),
@@ -169,8 +171,12 @@ def _add_surge_curves(rig: Rig[Settings], surges: dict[str, Waves]) -> None:
 
 def _curve_script(rig: Rig[Settings]) -> str:
     reach, test = _tracer_reach(rig), bare_float(rig.settings.test_current)
+    on = bare_float(rig.settings.on_current)
     return _tracer_deck(rig).script([
-        f"dc vin {bare_float(-reach)} {bare_float(reach)} {bare_float(reach / 1000)}",
+        f"dc vin {bare_float(-reach)} {bare_float(reach)} {bare_float(reach / 2000)}",
+        "let swing = abs(v(pad))",
+        f"meas dc on_positive_v find swing when i(vpad)={on}",
+        f"meas dc on_negative_v find swing when i(vpad)=-{on}",
         "let slope = deriv(v(pad)) / deriv(i(vpad))",
         f"meas dc resistance_positive_ohm find slope when i(vpad)={test}",
         f"meas dc resistance_negative_ohm find slope when i(vpad)=-{test}",
@@ -179,12 +185,18 @@ def _curve_script(rig: Rig[Settings]) -> str:
 
 def _surge_script(rig: Rig[Settings]) -> str:
     step = bare_float(_SURGE_STEP)
-    return _surge_deck(rig, 1).script([
+    surge = f"tran {step} {bare_float(_SURGE_TIME)} 0 {step}"
+    peaks = {"pad_peak_v": "v(pad)", "gate_peak_v": f"v({_protected(rig)})"}
+    peaks["peak_current_a"] = "i(lbody)"
+    return _surge_deck(rig).script([
         "* The positive surge",
-        f"tran {step} {bare_float(_SURGE_TIME)} 0 {step}",
-        "meas tran pad_peak_v max v(pad)",
-        f"meas tran gate_peak_v max v({_protected(rig)})",
-        "meas tran peak_current_a max i(lbody)",
+        surge,
+        *(f"let {key} = vecmax(abs({wave}))" for key, wave in peaks.items()),
+        "* The negative surge, and the worse of the two",
+        "alter @epolarity[gain] = -1",
+        surge,
+        *(f"let {key} = max(vecmax(abs({wave})), tran1.{key})" for key, wave in peaks.items()),
+        f"print {' '.join(peaks)}",
     ])  # fmt: skip
 
 
@@ -202,7 +214,12 @@ _SURGE_METRICS = {
     "energy_j": "Energy that the clamp absorbs",
 }
 BENCH = Bench(
-    ports=(("pad", "out", "vss"), ("pad", "vss")),
+    ports=(
+        ("pad", "out", "vss"),
+        ("pad", "vss"),
+        ("pad", "out", "vdd", "vss"),
+        ("pad", "vdd", "vss"),
+    ),
     settings=Settings,
     measurements=(
         Measurement(_CURVE_METRICS, _measure_curve),

@@ -28,12 +28,12 @@ class TwoStageClamp:
 
     def build(self, tech: Technology) -> Cell:
         cell = Cell("two_stage_clamp", tech, "pad out vss")
-        # Forward, the transistor's own junction conducts, and this one is too small to.
+        # Forward, it lies across the transistor's own junction, and is too small to matter.
         breakdown = {"is": 1e-26, "bv": self.avalanche, "ibv": 1e-3, "rs": self.r_substrate}
         for stage, node, size in ((1, "pad", self.m1), (2, "out", self.m2)):
             body = f"body{stage}"
             cell.nmos(f"m{stage}", size, d=node, g=node, s="vss", b=body, role="free")
             cell.resistor(f"r_substrate{stage}", self.r_substrate, body, "vss")
-            cell.diode(f"d_avalanche{stage}", breakdown, anode="vss", cathode=node)
+            cell.diode(f"d_avalanche{stage}", breakdown, anode=body, cathode=node)
         cell.resistor("r_series", self.r_series, "pad", "out")
         return cell

@@ -1,17 +1,32 @@
 """The regulator bench's settings, and its wiring. The supply is the regulator's input."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from characterize.benches.loops import injectors
 from characterize.benches.rig import Rig
 from characterize.spice.deck import PRECISE, Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.simulator import simulator
 from pyspice_cells.element import capacitor, resistor, source
 from pyspice_cells.errors import InputError
-from pyspice_cells.units import Amperes, Farads, Hertz, Ohms, PositiveVolts, Ratio, Seconds
+from pyspice_cells.units import (
+    Amperes,
+    Farads,
+    Hertz,
+    Ohms,
+    PositiveVolts,
+    Ratio,
+    Seconds,
+    Unit,
+    engineering,
+)
 
 #: Milliamperes flow here, beside which the amplifiers' tolerances are below rounding.
 _OPTIONS = {**PRECISE, "gmin": 1e-14, "abstol": 1e-13, "reltol": 1e-6}
 _RANGES = ("load_range", "line_range", "step")
+
+Load = Annotated[float, Unit("A", "not negative")]
 
 
 @dataclass(frozen=True)
@@ -19,12 +34,12 @@ class Settings:
     load_current: Amperes = 1e-3
     load_capacitance: Farads = 1e-9
     esr: Ohms | None = None  # in series with the capacitor
-    load_range: tuple[Amperes, Amperes] | None = None  # a tenth of the load, to the load
+    load_range: tuple[Load, Load] | None = None  # a tenth of the load, to the load
     line_range: tuple[PositiveVolts, PositiveVolts] | None = None  # the supply, to 10 % above it
     dropout_fall: Ratio = 0.02  # of the output, at which it has dropped out
     ripple_frequency: Hertz = 1e3  # for PSRR
     f_max: Hertz = 1e9
-    step: tuple[Amperes, Amperes] | None = None  # half the load, to the load
+    step: tuple[Load, Load] | None = None  # half the load, to the load
     step_edge: Seconds = 1e-6
     step_dwell: Seconds = 100e-6  # at each current; lengthened if the output has not settled
     settle_within: Ratio = 1e-3  # of the output
@@ -62,9 +77,18 @@ def regulator_deck(rig: RegulatorRig, load: float | None = None, wave: str = "")
     plate = "plate" if settings.esr else "out"
     return rig.deck(
         source("vdd", "vdd", "0", rig.supply, ac=1.0),
-        source("iload", "out", "0", load or settings.load_current, wave=wave),
+        source("iload", "out", "0", settings.load_current if load is None else load, wave=wave),
         capacitor("cbench", plate, "0", settings.load_capacitance),
         *([resistor("rbench", "out", plate, settings.esr)] if settings.esr else []),
         *injectors(rig.cell),
         options=_OPTIONS,
     )
+
+
+def output_at(rig: RegulatorRig, load: float) -> float:
+    """The output at DC. A sink that the regulator cannot feed pulls it below ground."""
+    vout = simulator().operating_point(regulator_deck(rig, load), ["out"])["out"]
+    if vout <= 0:
+        most = engineering(load, "A")
+        raise SimulationError("unmeasurable", f"the regulator cannot supply {most}")
+    return vout

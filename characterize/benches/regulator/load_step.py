@@ -4,7 +4,7 @@ import numpy as np
 
 from characterize.benches.devices import rating_warnings, terminal_nodes
 from characterize.benches.findings import Axis, Curve
-from characterize.benches.regulator.fixture import RegulatorRig, regulator_deck
+from characterize.benches.regulator.fixture import RegulatorRig, output_at, regulator_deck
 from characterize.measure.edges import between, stays_above_from
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
@@ -38,11 +38,8 @@ def step_deck(rig: RegulatorRig, dwell: float) -> Deck:
 
 def measure(rig: RegulatorRig) -> dict[str, float]:
     settings = rig.settings
-    light, heavy = (
-        simulator().operating_point(regulator_deck(rig, load), ["out"])["out"]
-        for load in settings.step_loads
-    )
-    band, probes = settings.settle_within * abs(light), ["out", *terminal_nodes(rig.cell)]
+    light, heavy = (output_at(rig, load) for load in settings.step_loads)
+    band, probes = settings.settle_within * light, ["out", *terminal_nodes(rig.cell)]
     for dwell in (settings.step_dwell * stretch for stretch in _STRETCHES):
         up, down, stop = step_times(dwell)
         waves = simulator().transient(step_deck(rig, dwell), stop, dwell / STEPS_PER_DWELL, probes)
@@ -57,7 +54,7 @@ def measure(rig: RegulatorRig) -> dict[str, float]:
             f"the output has not settled {engineering(dwell, 's')} after a load step: "
             "the regulator oscillates, or needs a longer bench.step_dwell",
         )
-    rig.warn(*rating_warnings(rig.cell, waves))
+    rig.warn(*(f"{each}, in the load step" for each in rating_warnings(rig.cell, waves)))
     if rig.detail:
         loads = " and ".join(engineering(load, "A") for load in settings.step_loads)
         x, y = Axis("Time", "s"), Axis("Change in output", "V")

@@ -3,24 +3,27 @@
 from characterize.benches.regulator.fixture import RegulatorRig, line_range, regulator_deck
 from characterize.benches.regulator.load_step import STEPS_PER_DWELL, step_deck, step_times
 from characterize.benches.regulator.static import SWEEP_POINTS
+from characterize.benches.supply_power import supplied_power
 from pyspice_cells.element import bare_float
 
 
 def regulation_script(rig: RegulatorRig) -> str:
     settings, (low, high) = rig.settings, line_range(rig)
     load, ripple = bare_float(settings.load_current), bare_float(settings.ripple_frequency)
-    return regulator_deck(rig).script([
+    supply, deck = bare_float(rig.supply), regulator_deck(rig)
+    return deck.script([
         "* Output and efficiency",
         "op",
         "let vout_v = v(out)",
         f"let quiescent_a = -i(vdd) - {load}",
-        f"let efficiency = v(out) * {load} / (-i(vdd) * v(vdd))",
+        f"let efficiency = v(out) * {load} / ({supplied_power(rig, deck)})",
         "print vout_v quiescent_a efficiency",
         "* Dropout: the input falls until the output has fallen too",
-        _sweep("vdd", rig.supply, rig.supply / 2, 2001),
-        f"let fallen = op1.vout_v * {1 - settings.dropout_fall:g}",
+        f"let fallen = vout_v * {1 - settings.dropout_fall:g}",
+        f"let stride = (fallen - {supply}) / 2000",
+        f"dc vdd {supply} $&fallen $&stride",
         "let across = v(vdd) - v(out)",
-        "meas dc dropout_v find across when v(out)=$&fallen cross=1",
+        "meas dc dropout_v find across when v(out)=$&op1.fallen cross=1",
         "* Line and load regulation",
         _sweep("vdd", high, low, SWEEP_POINTS),
         "let moved = 100 * (vecmax(v(out)) - vecmin(v(out))) / op1.vout_v",

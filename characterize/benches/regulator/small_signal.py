@@ -37,8 +37,9 @@ def measure_margin_over_load(rig: RegulatorRig) -> dict[str, float]:
     if "phase_margin_deg" not in rig.once(measure_stability):
         return {}
     ends = (*settings.loads, *settings.step_loads, settings.load_current)
+    lightest, heaviest = min(ends), max(ends)
     margin = {}
-    for load in np.geomspace(min(ends), max(ends), _LOADS):
+    for load in sorted({lightest, *np.geomspace(lightest or heaviest / 1e3, heaviest, _LOADS)}):
         marked = loops.loop_gains(rig.cell, regulator_deck(rig, load), settings.f_max)
         phases = (margins(loop.frequency, loop.gain).phase for loop in marked)
         if (least := min((each for each in phases if each is not None), default=None)) is None:
@@ -48,10 +49,10 @@ def measure_margin_over_load(rig: RegulatorRig) -> dict[str, float]:
                 "unstable", f"the loop has no phase margin at a load of {engineering(load, 'A')}"
             )
         margin[load] = least
-    if rig.detail and margin:
+    if rig.detail and (shown := {load: each for load, each in margin.items() if load > 0}):
         x, y = Axis("Load", "A", log=True), Axis("Phase margin", "°")
-        series = {"margin": np.array(list(margin.values()))}
-        rig.curves["margin"] = Curve("Phase margin against load", x, y, np.array([*margin]), series)
+        series = {"margin": np.array(list(shown.values()))}
+        rig.curves["margin"] = Curve("Phase margin against load", x, y, np.array([*shown]), series)
     return {"phase_margin_least_deg": min(margin.values())} if margin else {}
 
 

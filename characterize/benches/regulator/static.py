@@ -4,16 +4,20 @@ import numpy as np
 
 from characterize.benches.devices import rating_warnings, terminal_nodes
 from characterize.benches.findings import Axis, Curve
-from characterize.benches.losses import dissipation, loss_probes
-from characterize.benches.power_balance import POWER_METRICS, balanced_power
+from characterize.benches.power_balance import POWER_METRICS
 from characterize.benches.regulator import load_step
-from characterize.benches.regulator.fixture import RegulatorRig, line_range, regulator_deck
+from characterize.benches.regulator.fixture import (
+    RegulatorRig,
+    line_range,
+    output_at,
+    regulator_deck,
+)
 from characterize.benches.regulator.small_signal import measure_stability
+from characterize.benches.supply_power import power_account, power_probes
 from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from pyspice_cells.units import engineering
 
 METRICS = {
     "vout_v": "Output voltage",
@@ -27,11 +31,7 @@ _FOLLOWS = 0.3  # V/V: an output that follows its input by this much is not regu
 
 def output(rig: RegulatorRig) -> float:
     """Every measurement asks for this first, so none reports on a regulator that oscillates."""
-    deck = rig.once(regulator_deck)
-    vout = simulator().operating_point(deck, ["out"])["out"]
-    if vout <= 0:
-        load = engineering(rig.settings.load_current, "A")
-        raise SimulationError("unmeasurable", f"the regulator cannot supply {load}")
+    deck, vout = rig.once(regulator_deck), output_at(rig, rig.settings.load_current)
     if not rig.once(measure_stability):
         rig.once(load_step.measure)  # with no marked loop, only a transient can tell
     if abs(simulator().ac(deck, 1.0, 1.0, 1, ["out"])["out"][0]) > _FOLLOWS:
@@ -41,23 +41,10 @@ def output(rig: RegulatorRig) -> float:
 
 def measure(rig: RegulatorRig) -> dict[str, float]:
     vout, load, deck = rig.once(output), rig.settings.load_current, rig.once(regulator_deck)
-    # The references are the regulator's too: what their sources burn is a loss.
-    biases = [part for part in deck.elements if part.name[2:] in rig.cell.reference_currents]
-    supplies = ["vdd", *(f"v_{port}" for port in rig.cell.reference_voltages)]
-    sources = [part for part in deck.elements if part.name in supplies]
-    parts = list(rig.cell.elements.values())
-    probes = [*loss_probes([*parts, *sources], deck.cards), *rig.cell.ports]
-    point = simulator().operating_point(deck, probes)
+    point = simulator().operating_point(deck, power_probes(rig, deck))
     rig.warn(*rating_warnings(rig.cell, point))
-
     steady = Waves(np.arange(2.0), {key: np.full(2, value) for key, value in point.values.items()})
-    window = Window(steady.axis, 0.0, 1.0)
-    watts = dissipation(parts, steady, window)
-    losses = {rig.cell.elements[name].label: watts[name] for name in watts}
-    for part in biases:
-        losses[part.name] = part.values["dc"] * window.mean(steady.between(*part.nodes))
-    power_in = -sum(dissipation(sources, steady, window).values())
-    found = balanced_power(rig, power_in, vout * load, losses)
+    found = power_account(rig, deck, steady, Window(steady.axis, 0.0, 1.0), vout * load)
     return found | {"vout_v": vout, "quiescent_a": -point["i(vdd)"] - load}
 
 
@@ -82,18 +69,20 @@ def measure_dropout(rig: RegulatorRig) -> dict[str, float]:
 def measure_line(rig: RegulatorRig) -> dict[str, float]:
     vout, (low, high) = rig.once(output), line_range(rig)
     waves = _sweep(rig, "vdd", high, low, SWEEP_POINTS, *terminal_nodes(rig.cell))
-    if stressed := rating_warnings(rig.cell, waves):
-        rig.warn(*(f"{each}, in the line sweep" for each in stressed))
+    if waves["out"].min() <= 0:
+        raise SimulationError(
+            "unmeasurable", f"the output collapses at an input of {low:g} V; raise bench.line_range"
+        )
+    rig.warn(*(f"{each}, in the line sweep" for each in rating_warnings(rig.cell, waves)))
     if rig.detail:
         rig.curves["line"] = _regulation_curve("Line regulation", Axis("Input", "V"), waves, vout)
     return {"line_regulation_percent_per_v": 100 * np.ptp(waves["out"]) / vout / (high - low)}
 
 
 def measure_load(rig: RegulatorRig) -> dict[str, float]:
-    vout, waves = rig.once(output), _sweep(rig, "iload", *rig.settings.loads, SWEEP_POINTS)
-    if waves["out"].min() <= 0:
-        most = engineering(rig.settings.loads[1], "A")
-        raise SimulationError("unmeasurable", f"the regulator cannot supply {most}")
+    vout, (light, heavy) = rig.once(output), rig.settings.loads
+    output_at(rig, heavy)
+    waves = _sweep(rig, "iload", light, heavy, SWEEP_POINTS)
     if rig.detail:
         rig.curves["load"] = _regulation_curve("Load regulation", Axis("Load", "A"), waves, vout)
     return {"load_regulation_percent": 100 * np.ptp(waves["out"]) / vout}
