@@ -9,10 +9,10 @@ from characterize.periodic.noise import periodic_noise, sampled_noise, sampled_s
 from characterize.periodic.offset import offset_sigma
 from characterize.periodic.results import Offset, Response, SampledNoise, Spectrum
 from characterize.periodic.shooting import steady_state
-from characterize.periodic.trajectory import Trajectory, one_shot
+from characterize.periodic.trajectory import Trajectory, at_rest, one_shot
 
 __all__ = [
     "Offset", "Output", "Response", "SampledNoise", "Source", "Spectrum", "Trajectory",
-    "input_impedance", "offset_sigma", "one_shot", "periodic_gain", "periodic_noise",
+    "at_rest", "input_impedance", "offset_sigma", "one_shot", "periodic_gain", "periodic_noise",
     "sampled_gain", "sampled_noise", "sampled_spectrum", "steady_state",
 ]  # fmt: skip

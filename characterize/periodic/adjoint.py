@@ -141,7 +141,7 @@ def all_past_periods(stepper: Stepper) -> Adjoint:
     impulse, power = _impulse(stepper), stepper.monodromy
     earlier = power @ impulse
     for _ in range(math.ceil(math.log2(max(_LONGEST_MEMORY / stepper.grid.span, 2)))):
-        earlier = np.linalg.qr(np.hstack([earlier, power @ earlier]).T, mode="r").T
+        earlier = np.linalg.qr(np.hstack([earlier, power @ earlier]).T).R.T
         power = power @ power
         if np.abs(power).max() < 1e-12:
             break

@@ -1,7 +1,7 @@
 """Sources rewritten to repeat from time zero on, as they do once their delays have passed."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ _SCALES = {"t": 1e12, "g": 1e9, "meg": 1e6, "k": 1e3, "": 1.0, "mil": 25.4e-6, "
 _SCALES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _ROUNDING = 1e-4  # a period typed to five digits still fits
 _MOST_CYCLES = 4096
+_STEPS_IN_SINE = 50
 
 Corners = list[tuple[float, float]]
 
@@ -35,10 +36,7 @@ def repeating(part: Element, period: float, periods: int, step: float) -> Elemen
     """
     if part.letter == "b" or not is_clock(part):
         return part
-    [(shape, inside, after)] = _WAVE.findall(part.text)
-    settings = dict(_SETTING.findall(f"{inside} {after}"))
-    words = _SETTING.sub("", inside).replace(",", " ").split()
-    numbers = [spice_number(part.name, word) for word in words]
+    shape, numbers, given = _wave(part)
 
     def cycle(own: float) -> float:
         return _fitted(part.name, own, period)
@@ -48,7 +46,6 @@ def repeating(part: Element, period: float, periods: int, step: float) -> Elemen
     if shape == "pulse":
         corners = _pulse(part.name, numbers, step)
     elif shape == "pwl":
-        given = {key: spice_number(part.name, word) for key, word in settings.items()}
         corners = _piecewise(part.name, numbers, given, period)
     else:
         raise _not_periodic(part.name, f"its {shape} wave does not repeat")
@@ -58,10 +55,27 @@ def repeating(part: Element, period: float, periods: int, step: float) -> Elemen
     return part._replace(text=_unrolled(corners, own, periods * period))
 
 
+def longest_step(parts: Iterable[Element], step: float) -> float:
+    """`step`, or less if a sine needs it: ngspice only slows down for a pulse's corners."""
+    waves = (_wave(part) for part in parts if part.letter != "b" and is_clock(part))
+    sines = (numbers for shape, numbers, _ in waves if shape.startswith("sin"))
+    hertz = [numbers[2] for numbers in sines if len(numbers) > 2 and numbers[1] and numbers[2] > 0]
+    return min([step, *(1 / (_STEPS_IN_SINE * each) for each in hertz)])
+
+
 def spice_number(owner: str, word: str) -> float:
     if not (match := _NUMBER.fullmatch(word.lower())):
         raise InputError(f"{owner}: expected a number, such as 1.5e-6 or 1.5u; got {word!r}")
     return float(match[1]) * _SCALES[match[2]]
+
+
+def _wave(part: Element) -> tuple[str, list[float], dict[str, float]]:
+    """The shape, its numbers, and its named settings."""
+    [(shape, inside, after)] = _WAVE.findall(part.text)
+    settings = _SETTING.findall(f"{inside} {after}")
+    words = _SETTING.sub("", inside).replace(",", " ").split()
+    numbers = [spice_number(part.name, word) for word in words]
+    return shape, numbers, {key: spice_number(part.name, word) for key, word in settings}
 
 
 def _fitted(name: str, own: float, period: float) -> float:

@@ -34,10 +34,11 @@ class Path:
     rows: list[int]
     time: Real
     volts: Real
+    repeats: bool
 
     @cached_property
     def knots(self) -> Indices:
-        return choose_knots(self.time, self.volts)
+        return choose_knots(self.time, self.volts, self.repeats)
 
     @cached_property
     def biases(self) -> Real:
@@ -52,7 +53,7 @@ class Path:
 
     @cached_property
     def _fewer_knots(self) -> Indices:
-        return choose_knots(self.time[self.knots], self.biases, coarseness=2)
+        return choose_knots(self.time[self.knots], self.biases, self.repeats, coarseness=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,10 @@ class Device:
         return blend, blend.geometric(np.abs(self.conductance).sum(axis=(1, 2)))
 
 
-def linearised(circuit: Circuit, time: Real, states: Real) -> list[Device]:
+def linearised(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Device]:
     """Every device that is not linear. `states` is (times, unknowns)."""
     parts = circuit.parts.values()
-    paths = [_path(circuit, part, time, states) for part in parts if is_probed(part)]
+    paths = [_path(circuit, part, time, states, repeats) for part in parts if is_probed(part)]
     found = probed(circuit.deck, paths, bias_table.admittances)
     devices = [Device(p, g[rows], c[rows]) for p, ((g, c), rows) in zip(paths, found, strict=True)]
     return devices + [_switch(circuit, part, time, states) for part in parts if part.letter == "s"]
@@ -93,7 +94,8 @@ def probed(
     for k, part in enumerate(parts):
         key = repr((part.letter, len(part.nodes), part.model, part.text, dict(part.values)))
         twins.setdefault(key, []).append(k)
-    held, places = [], {}
+    held: list[Held] = []
+    places = {}
     for members in twins.values():
         every = np.concatenate([paths[k].biases for k in members])
         biases, rows = np.unique(every, axis=0, return_inverse=True)
@@ -105,11 +107,11 @@ def probed(
     return [(tables[places[k][0]], places[k][1]) for k in range(len(paths))]
 
 
-def _path(circuit: Circuit, part: Element, time: Real, states: Real) -> Path:
+def _path(circuit: Circuit, part: Element, time: Real, states: Real, repeats: bool) -> Path:
     # From the gate, and with the body last: the order in which `bias_table` rounds least.
     terminals = (0, *range(2, len(part.nodes)), 1)
     rows = [circuit.rows(part)[terminal] for terminal in terminals]
-    return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]])
+    return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]], repeats)
 
 
 def _switch(circuit: Circuit, part: Element, time: Real, states: Real) -> Device:
@@ -122,7 +124,7 @@ def _switch(circuit: Circuit, part: Element, time: Real, states: Real) -> Device
     if len(decided):
         latest = np.searchsorted(decided, np.arange(len(time)), side="right") - 1
         closed[control[decided[latest.clip(0)]] > 0] = 1
-    path = Path(part, (0, 1), [plus, minus], time, closed[:, None])
+    path = Path(part, (0, 1), [plus, minus], time, closed[:, None], repeats=False)
     siemens = 1 / np.where(path.biases, card["ron"], card["roff"])[:, :, None]
     return Device(path, siemens, np.zeros_like(siemens))
 

@@ -45,8 +45,7 @@ def input_impedance(orbit: Trajectory, source: Source, frequencies: Iterable[flo
         raise InputError(f"{currents[0]}: an input impedance needs a voltage source")
     # A voltage source's row of b is also the place of its current, which flows inwards.
     found = _response(make_grid(orbit, hertz=hertz.max()), -drive, drive, hertz, adjoint.averaged)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return Response(hertz, np.where(found.value == 0, np.inf, 1 / found.value), found.error)
+    return found.inverted()
 
 
 def checked_frequencies(orbit: Trajectory, frequencies: Iterable[float]) -> Real:

@@ -99,6 +99,12 @@ def _graded(time: Real, last: float) -> Real:
     return np.array(points[::-1])
 
 
+def relative_change(fine: NDArray[Any], rough: NDArray[Any]) -> Real:
+    """The largest in each column. What is NaN, or zero in both, has not changed."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.nan_to_num(np.abs(rough / fine - 1), posinf=1.0).max(axis=0)
+
+
 def settled(
     grid: Grid, solve: Callable[[Grid], T], figures: Callable[[T], NDArray[Any]]
 ) -> tuple[T, Real]:
@@ -109,9 +115,7 @@ def settled(
     previous = math.inf
     for level in range(_FINEST_LEVEL + 1):
         solution = solve(grid)
-        fine, rough = figures(solution), figures(solve(grid.doubled()))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error = np.nan_to_num(np.abs(rough / fine - 1), posinf=1.0).max(axis=0)
+        error = relative_change(figures(solution), figures(solve(grid.doubled())))
         if error.max() < _GOOD_ENOUGH or error.max() > previous / 2 or level == _FINEST_LEVEL:
             break
         grid, previous = grid.halved(), error.max()

@@ -14,13 +14,15 @@ _STRAY = 3e-4  # V by which the bias may leave the straight line between two kno
 #: V of error, averaged over the whole run, that one stretch may add. Where a bias dwells, a tenth
 #: of a millivolt between a chopper's two phases would let its flicker noise through.
 _MEAN_ERROR = 2e-7
+_MEAN_ERROR_ONCE = 2e-5  # the same for a run that does not repeat
 _BEND = 0.5  # V: along a chord, a curve is off by the two distances' product over this
 _TINY = 1e-300
 
 
-def choose_knots(time: Real, path: Real, coarseness: float = 1.0) -> Indices:
+def choose_knots(time: Real, path: Real, repeats: bool, coarseness: float = 1.0) -> Indices:
     """The points of a (points, ports) path between which it runs short and straight."""
-    dwell = np.gradient(time) / (time[-1] - time[0])
+    allowed = _MEAN_ERROR if repeats else _MEAN_ERROR_ONCE
+    dwell = np.gradient(time) / (time[-1] - time[0]) / allowed
     chosen = np.zeros(len(path), bool)
     chosen[[0, -1]] = True
     while True:
@@ -33,8 +35,8 @@ def choose_knots(time: Real, path: Real, coarseness: float = 1.0) -> Indices:
         far = np.minimum(along, 1 - along) * length / (_CHORD / 2)
         badness = np.maximum(stray / _STRAY, far**2)
         worst = np.maximum.reduceat(badness, knots[:-1])
-        worst = np.maximum(worst, np.add.reduceat(lasting, knots[:-1]) / _MEAN_ERROR)
-        urgency = badness + lasting / _MEAN_ERROR
+        worst = np.maximum(worst, np.add.reduceat(lasting, knots[:-1]))
+        urgency = badness + lasting
         is_first = urgency == np.maximum.reduceat(urgency, knots[:-1])[segment]
         splits = np.flatnonzero(is_first & (worst[segment] > coarseness**2) & ~chosen)
         if not len(splits):

@@ -78,9 +78,7 @@ def sampled_noise(
         roots = (math.sqrt(sum(part.values())) for part in (white, flicker))
         return SampledNoise(next(roots), next(roots), gain, shares, 0.0)
 
-    found, error = settled(
-        make_grid(trajectory, at), solve, lambda n: np.array([[n.output_vrms], [n.input_vrms]])
-    )
+    found, error = settled(make_grid(trajectory, at), solve, lambda each: each.figures)
     return replace(found, error=float(error[0]))
 
 
@@ -109,7 +107,7 @@ def _settled_spectrum(
         totals = sum(white.values(), zero), sum(flicker.values(), zero)
         return Spectrum(hertz, *totals, gain, _ranked(white, flicker), zero)
 
-    found, error = settled(grid, solve, lambda s: np.sqrt([s.output, s.input]))
+    found, error = settled(grid, solve, lambda each: each.figures)
     return replace(found, error=error)
 
 

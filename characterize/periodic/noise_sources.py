@@ -80,6 +80,16 @@ def device_noise(trajectory: Trajectory) -> list[DeviceNoise]:
     return trajectory.memo[DeviceNoise]
 
 
+def inner_delays(trajectory: Trajectory) -> dict[str, float]:
+    """Each device's slowest series resistance: a time constant that the analyses take as short."""
+    four_kt, delays = _four_kt(trajectory), {}
+    for device, noise in zip(trajectory.devices, device_noise(trajectory), strict=True):
+        farads = np.abs(with_reference(device.capacitance))
+        seconds = (density / four_kt * farads[:, k, k] for k, density in noise.voltages.items())
+        delays[device.path.part.name] = max((float(np.median(s)) for s in seconds), default=0.0)
+    return delays
+
+
 def _four_kt(trajectory: Trajectory) -> float:
     return 4 * BOLTZMANN * (trajectory.deck.temperature + ZERO_CELSIUS)
 

@@ -62,9 +62,7 @@ def offset_sigma(
         gain = math.nan if source is None else float(solution.gain(b, constant)[0].real)
         return Offset(sorted(changes.items(), key=lambda item: -abs(item[1])), gain, 0.0)
 
-    found, error = settled(
-        make_grid(trajectory, at), solve, lambda o: np.array([[o.output_sigma], [o.input_sigma]])
-    )
+    found, error = settled(make_grid(trajectory, at), solve, lambda each: each.figures)
     return replace(found, error=float(error[0]))
 
 
@@ -102,7 +100,8 @@ def _nudged(trajectory: Trajectory, deviation: Deviation) -> Element:
     if deviation.element not in parts:
         raise InputError(f"{deviation.name}: {unknown('element', deviation.element, parts)}")
     part, key = parts[deviation.element], deviation.key
-    value = part.values.get(key, _USUAL.get(key))
+    # A value of the model's card is given as a shift.
+    value = part.values.get(key, 0.0 if key.startswith("card.") else _USUAL.get(key))
     is_level = part.letter in "vi" and key == "dc" and not part.text
     if value is None or not (is_linear(part) or is_probed(part) or is_level):
         raise InputError(f"{deviation.name}: {part.name} has no value {key!r} that can be varied")

@@ -1,7 +1,7 @@
 """What the analyses return. Every `error` is relative: the change from a solution half as fine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,15 @@ class Response:
     frequency: Real
     value: Complex
     error: Real
+
+    @property
+    def figures(self) -> Complex:
+        return self.value[None]
+
+    def inverted(self) -> "Response":
+        """An impedance from an admittance. Infinite where no current flows."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return replace(self, value=np.where(self.value == 0, np.inf, 1 / self.value))
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,11 @@ class Spectrum:
     def input(self) -> Real:
         return referred(self.output, np.abs(self.gain) ** 2)
 
+    @property
+    def figures(self) -> Real:
+        """What `error` is about, a row for each."""
+        return np.sqrt([self.output, self.input])
+
 
 @dataclass(frozen=True)
 class SampledNoise:
@@ -60,6 +74,10 @@ class SampledNoise:
     def input_vrms(self) -> float:
         return float(referred(self.output_vrms, abs(self.gain)))
 
+    @property
+    def figures(self) -> Real:
+        return np.array([[self.output_vrms], [self.input_vrms]])
+
 
 @dataclass(frozen=True)
 class Offset:
@@ -77,6 +95,10 @@ class Offset:
     @property
     def input_sigma(self) -> float:
         return float(referred(self.output_sigma, abs(self.gain)))
+
+    @property
+    def figures(self) -> Real:
+        return np.array([[self.output_sigma], [self.input_sigma]])
 
 
 def referred(output: Real | float, gain: Real | float) -> Real:

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from characterize.periodic.circuit import Circuit
-from characterize.periodic.clocks import is_clock, repeating
+from characterize.periodic.clocks import is_clock, longest_step, repeating
 from characterize.periodic.grid import make_grid
 from characterize.periodic.stepper import Stepper, solved
-from characterize.periodic.trajectory import Trajectory, integrable, state_table, traced
+from characterize.periodic.trajectory import Trajectory, at_rest, integrable, state_table, traced
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
@@ -34,13 +34,13 @@ _NEWTON_TOLERANCE = 1e-7
 def steady_state(deck: Deck, period: float, *, max_step: float | None = None) -> Trajectory:
     """The solution that repeats with `period`, however long the circuit would take to reach it."""
     circuit = Circuit(deck)
-    shot = _Shot(circuit, period, max_step or period / _STEPS)
-    orbit = _converged(shot) if shot.is_clocked else shot.at_rest()
+    shot = _Shot(circuit, period, max_step or longest_step(deck.elements, period / _STEPS))
+    orbit = _converged(shot) if shot.is_clocked else at_rest(shot.deck, period)
     growth = np.abs(np.linalg.eigvals(_Newton.about(orbit).carried)).max(initial=0)
     if growth > 1 + 1e-6:
         raise SimulationError(
             "unstable",
-            f"the steady state is unstable: a disturbance grows {growth:.6g} times each period",
+            f"the circuit is unstable: a disturbance grows {growth:.6g} times each period",
         )
     return orbit
 
@@ -52,17 +52,11 @@ class _Shot:
         self.circuit, self.period, self._max_step = circuit, period, max_step
         parts = [repeating(_without_initial(p), period, 2, max_step) for p in circuit.deck.elements]
         self.is_clocked = any(map(is_clock, parts))
-        self._deck = replace(circuit.deck, elements=tuple(parts))
-
-    def at_rest(self) -> Trajectory:
-        point = simulator().operating_point(self._deck)
-        time = np.linspace(0, self.period, math.ceil(self.period / self._max_step) + 1)
-        states = np.tile([point[probe] for probe in self.circuit.probes], (len(time), 1))
-        return Trajectory(self.circuit, time, states, self.period)
+        self.deck = replace(circuit.deck, elements=tuple(parts))
 
     def warmed_up(self) -> Real:
         """The state one period after the operating point."""
-        waves = simulator().transient(integrable(self._deck), self.period, self._max_step, None)
+        waves = simulator().transient(integrable(self.deck), self.period, self._max_step, None)
         return state_table(self.circuit, waves)[-1]
 
     def run(self, state: Real) -> Trajectory:
@@ -85,8 +79,8 @@ class _Shot:
 
     def _started(self, state: Real) -> Deck:
         values = dict(zip(self.circuit.probes, state.tolist(), strict=True))
-        coils = [part.name for part in self._deck.elements if part.letter == "l"]
-        deck = self._deck.with_values({name: {"ic": values[f"i({name})"]} for name in coils})
+        coils = [part.name for part in self.deck.elements if part.letter == "l"]
+        deck = self.deck.with_values({name: {"ic": values[f"i({name})"]} for name in coils})
         return replace(deck, nodesets={}, initial={n: values[n] for n in self.circuit.nodes})
 
 
@@ -159,8 +153,8 @@ def _converged(shot: _Shot) -> Trajectory:
     raise SimulationError(
         "unsettled",
         f"no steady state of period {engineering(shot.period, 's')} in {_MOST_RUNS} tries: node "
-        f"{worst} is still {engineering(error, 'V')} away. The circuit may oscillate, or divide "
-        "its clock and need a longer period",
+        f"{worst} is still {engineering(error, 'V')} away. The circuit may be unstable, "
+        "oscillate, or divide its clock and need a longer period",
     )
 
 

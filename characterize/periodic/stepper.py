@@ -121,7 +121,7 @@ class Stepper:
                 (g, geometric, device.conductance),
                 (c, linear, device.capacitance),
             ):
-                values = with_reference(Blend(*(part[stages] for part in blend)).of(table))
+                values = with_reference(Blend._make(part[stages] for part in blend).of(table))
                 for i, row in moving:
                     for j, column in moving:
                         matrix[row, column] += values[:, i, j]

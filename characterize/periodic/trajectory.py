@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from characterize.periodic.circuit import Circuit, Output
+from characterize.periodic.clocks import longest_step
 from characterize.periodic.devices import Device, linearised
 from characterize.spice.deck import Deck
 from characterize.spice.results import Real, Waves
@@ -50,7 +51,7 @@ class Trajectory:
 
     @cached_property
     def devices(self) -> list[Device]:
-        return linearised(self.circuit, self.time, self.states)
+        return linearised(self.circuit, self.time, self.states, repeats=bool(self.period))
 
     def at(self, output: Output, time: float) -> float:
         return float(np.interp(self.phase(time), self.time, self._wave(output)))
@@ -85,8 +86,16 @@ class Trajectory:
 def one_shot(deck: Deck, stop: float, *, max_step: float | None = None) -> Trajectory:
     """A transient from the operating point at time zero, such as one decision of a latch."""
     circuit = Circuit(deck)
-    waves = simulator().transient(integrable(deck), stop, max_step or stop / _STEPS, None)
+    step = max_step or longest_step(deck.elements, stop / _STEPS)
+    waves = simulator().transient(integrable(deck), stop, step, None)
     return traced(circuit, waves.axis, state_table(circuit, waves), period=0.0)
+
+
+def at_rest(deck: Deck, period: float = 1.0) -> Trajectory:
+    """The operating point, with every source at its DC value. Any period will do."""
+    circuit, point = Circuit(deck), simulator().operating_point(deck)
+    states = np.tile([point[probe] for probe in circuit.probes], (_STEPS // 2 + 1, 1))
+    return Trajectory(circuit, np.linspace(0, period, len(states)), states, period)
 
 
 def integrable(deck: Deck) -> Deck:
