@@ -19,6 +19,7 @@ from characterize.benches.switched import (
     FaradsOrZero,
     check_chopping,
     chopping_phases,
+    common_mode,
     electrode_charge,
     electrodes,
 )
@@ -26,7 +27,7 @@ from characterize.spice.deck import PRECISE, Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from pyspice_cells.element import Element, capacitor, controlled, source
+from pyspice_cells.element import capacitor, controlled, source
 from pyspice_cells.units import Farads, Hertz, Ohms, Seconds, Volts
 from pyspice_cells.variation import deviated, mismatch_deviations
 
@@ -63,24 +64,12 @@ class Residue(NamedTuple):
     waves: Waves
 
 
-def _common_mode(rig: ChopperRig) -> float:
-    return rig.supply / 2 if rig.settings.common_mode is None else rig.settings.common_mode
-
-
-def _phases(rig: ChopperRig) -> list[Element]:
-    settings = rig.settings
-    return chopping_phases(
-        rig.cell.ports, period=1 / settings.chop_frequency, dead_time=settings.dead_time,
-        edge=settings.edge, high=rig.supply,
-    )  # fmt: skip
-
-
 def _held_deck(rig: ChopperRig) -> Deck:
     """`phi1` held high. Only `in_a` is lifted, so `out_a` reads a closed switch and `out_b` an
     open one."""
     return rig.deck(
-        *_phases(rig),
-        source("v_level", "in_b", "0", _common_mode(rig)),
+        *chopping_phases(rig, rig.supply),
+        source("v_level", "in_b", "0", common_mode(rig)),
         source("v_probe", "in_a", "in_b", _PROBE_VOLTS),
         source("v_on", "out_a", "in_b"),
         source("v_off", "out_b", "in_b"),
@@ -91,8 +80,8 @@ def _held_deck(rig: ChopperRig) -> Deck:
 def _clocked_deck(rig: ChopperRig, signal: float = 0.0) -> Deck:
     settings = rig.settings
     parts = [
-        *_phases(rig),
-        *electrodes(signal, _common_mode(rig), settings.source_resistance),
+        *chopping_phases(rig, rig.supply),
+        *electrodes(signal, common_mode(rig), settings.source_resistance),
         *(capacitor(f"c_{port}", port, "0", settings.load) for port in OUTPUT),
         # `area` is the output's integral, in units of a period.
         controlled("g_area", "0", "area", OUTPUT, 1e-12 * settings.chop_frequency),
@@ -147,7 +136,7 @@ def _spikes(rig: ChopperRig) -> dict[str, float]:
     rig.warn(*rating_warnings(rig.cell, waves))
     if rig.detail:
         near = np.abs(waves.axis - opened) < 3 * settings.dead_time
-        series = {port: waves[port][near] - _common_mode(rig) for port in OUTPUT}
+        series = {port: waves[port][near] - common_mode(rig) for port in OUTPUT}
         axes = Axis("Time from the middle of the dead time", "s"), Axis("Spike", "V")
         rig.curves["spike"] = Curve("A chopping edge", *axes, waves.axis[near] - opened, series)
     # Side b, as the bench's own stray capacitance is on side a.

@@ -1,9 +1,10 @@
-"""What the benches of switched cells share: clock phases and electrodes."""
+"""What the benches of switched cells share: clock phases, the common mode and electrodes."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 from characterize.benches.meters import delivered, meter_node
+from characterize.benches.rig import Rig
 from characterize.spice.deck import PRECISE
 from characterize.spice.results import Real, Waves
 from pyspice_cells.element import Element, piecewise, pulse, resistor, source
@@ -24,6 +25,12 @@ SWITCHED: Mapping[str, float | str] = {**PRECISE, "method": "gear", "reltol": 1e
 DIFFERENTIAL = {"vin_a": 0.5, "vin_b": -0.5}
 #: Their probes, after `with_meters(deck, *DIFFERENTIAL)`.
 ELECTRODE_METERS = tuple(map(meter_node, DIFFERENTIAL))
+
+
+def common_mode(rig: Rig[Any]) -> float:
+    """The bench's setting, or half the supply."""
+    level: float | None = rig.settings.common_mode
+    return rig.supply / 2 if level is None else level
 
 
 def phase(
@@ -52,11 +59,10 @@ def phase(
     return parts
 
 
-def chopping_phases(
-    ports: Sequence[str], *, period: float, dead_time: float, edge: float, high: float
-) -> list[Element]:
-    """`phi1` and `phi2`, both low for `dead_time` between them. Time zero is mid-`phi1`."""
-    half = period / 4 - dead_time / 2
+def chopping_phases(rig: Rig[Any], high: float) -> list[Element]:
+    """`phi1` and `phi2`, both low for the `dead_time` between them. Time zero is mid-`phi1`."""
+    ports, period, edge = rig.cell.ports, 1 / rig.settings.chop_frequency, rig.settings.edge
+    half = period / 4 - rig.settings.dead_time / 2
     spans = {"phi1": (-half, half), "phi2": (period / 2 - half, period / 2 + half)}
     return [
         part

@@ -44,7 +44,8 @@ class RingVco:
             x, source, foot = f"x_{side}", f"source_{side}", f"foot_{side}"
             cell.pmos(f"m1{side}", self.m1, d=x, g=f"in_{other}", s=source)
             cell.nmos(f"m2{side}", self.m2, d=x, g=x, s="vss")
-            cell.nmos(f"m3{side}", mirror, d=foot, g=x, s="vss")
+            cell.nmos(f"m3{side}", mirror, d=f"feed_{side}", g=x, s="vss")
+            cell.probe(f"vfeed_{side}", foot, f"feed_{side}")
             cell.pmos(f"m4{side}", self.m4, d=source, g="bias", s="vdd")
             cell.place(f"ring_{side}", ring, foot=foot, out=f"out_{side}")
         cell.resistor("r_degeneration", self.r_degeneration, "source_a", "source_b")

@@ -71,10 +71,20 @@ BENCH = Bench(
             {"noise_cms_vrms": "Noise with common-mode suppression"}, noise.suppressing, slow=True
         ),
         Measurement(
-            {"crosstalk_db": "Crosstalk from the channel before"}, response.crosstalk, slow=True
+            {"crosstalk_db": f"Crosstalk (the floor is {response.CROSSTALK_FLOOR_DB:g} dB)"},
+            response.crosstalk,
+            slow=True,
         ),
         Measurement(
             {"compression_percent": "Gain lost at full scale"}, response.linearity, slow=True
+        ),
+        Measurement(
+            {
+                "cm_gain_change_percent": "Gain's change under a common-mode artifact",
+                "cm_gain_change_cms_percent": "The same with common-mode suppression",
+            },
+            response.common_mode_steps,
+            slow=True,
         ),
         Measurement({"offset_sigma_v": "Offset's σ from mismatch"}, noise.offset_spread, slow=True),
         Measurement(REJECTION_METRICS, noise.rejection, on_request=True),

@@ -14,7 +14,7 @@ from characterize.benches.charge_sampler.slots import (
 from characterize.benches.devices import rating_warnings
 from characterize.benches.findings import Axis, Curve
 from characterize.benches.meters import mean_supply_current, power_commands
-from characterize.benches.switched import OUTPUT
+from characterize.benches.switched import OUTPUT, common_mode
 from characterize.measure.response import decibels
 from characterize.spice.errors import SimulationError
 
@@ -23,12 +23,18 @@ _PROBE_VOLTS = 50e-6
 #: The first slot starts from the operating point, and is not read.
 _LEVELS = (0.0, _PROBE_VOLTS, -_PROBE_VOLTS)
 _TRANSFER = np.array([-3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3])  # of full scale
+#: Of the room between the common mode and each rail.
+_COMMON_STEPS = (0.2, 0.3, 0.45, 0.92)
 #: Crosstalk below this is lost in the simulator's own error.
 CROSSTALK_FLOOR_DB = -120.0
 
 
 def _recording(rig: SamplerRig) -> Samples:
     return run_slots(rig, _LEVELS)
+
+
+def _suppressing(rig: SamplerRig) -> Samples:
+    return run_slots(rig, _LEVELS, suppress=True)
 
 
 def _gain(samples: Samples) -> float:
@@ -68,7 +74,7 @@ def recording(rig: SamplerRig) -> dict[str, float]:
 def suppressing(rig: SamplerRig) -> dict[str, float]:
     if "short" not in rig.cell.ports:
         return {}
-    samples = run_slots(rig, _LEVELS, suppress=True)
+    samples = rig.once(_suppressing)
     return {
         "gain_cms_db": 20 * math.log10(abs(_gain(samples))),
         "zin_cms_ohm": _electrode_resistance(rig, samples),
@@ -93,6 +99,31 @@ def linearity(rig: SamplerRig) -> dict[str, float]:
     swing = output[levels == 1][0] - output[levels == -1][0]
     ideal = 2 * rig.settings.full_scale * _gain(rig.once(_recording))
     return {"compression_percent": 100 * (1 - swing / ideal)}
+
+
+def common_mode_steps(rig: SamplerRig) -> dict[str, float]:
+    """The gain on a common mode that has stepped away, over the gain at rest."""
+    level, artifact = common_mode(rig), rig.settings.artifact
+    shown = np.outer((-level, rig.supply - level), _COMMON_STEPS).ravel() if rig.detail else ()
+    steps = np.unique([-artifact, 0.0, artifact, *shown])
+
+    def relative(step: float, suppress: bool) -> float:
+        if not step:
+            return 1.0
+        moved = run_slots(rig, _LEVELS, (level, level + step, level + step), suppress=suppress)
+        rest = rig.once(_suppressing if suppress else _recording)
+        return float(moved.output[1] - moved.output[2]) / (2 * _PROBE_VOLTS * _gain(rest))
+
+    found, series = {}, {}
+    for mode, tag, suppress in (("normal", "", False), ("suppressing", "_cms", True)):
+        if "short" in rig.cell.ports or not suppress:
+            series[mode] = np.array([relative(step, suppress) for step in steps])
+            change = series[mode][np.abs(steps) == artifact] - 1
+            found[f"cm_gain_change{tag}_percent"] = 100 * float(np.abs(change).max())
+    if rig.detail:
+        axes = Axis("Step in the electrodes' common mode", "V"), Axis("Gain over that at rest")
+        rig.curves["common_mode"] = Curve("Gain under a common-mode artifact", *axes, steps, series)
+    return found
 
 
 def slots_script(rig: SamplerRig) -> str:

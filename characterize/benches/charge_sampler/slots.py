@@ -16,6 +16,7 @@ from characterize.benches.switched import (
     SWITCHED,
     Corners,
     OhmsOrZero,
+    common_mode,
     electrode_charge,
     electrodes,
     phase,
@@ -53,6 +54,7 @@ class ChargeSamplerSettings:
     source_resistance: OhmsOrZero = 0.0  # of each electrode; its noise counts
     noise_from: Hertz = 1.0  # noise counts from here to half the sample rate
     full_scale: PositiveVolts = 0.5e-3  # peak input of the transfer curve and of crosstalk
+    artifact: PositiveVolts = 0.1  # the common-mode step at which the gain's change is quoted
 
     def __post_init__(self) -> None:
         if self.reset_time > self.slot / 2:
@@ -89,10 +91,6 @@ class Samples(NamedTuple):
     output: Real  # V, held
     charge: Real  # C, differential, from the electrodes of `in`
     waves: Waves
-
-
-def common_mode(rig: SamplerRig) -> float:
-    return rig.supply / 2 if rig.settings.common_mode is None else rig.settings.common_mode
 
 
 def _clocks(rig: SamplerRig, suppress: bool, alternate: bool) -> list[Element]:

@@ -28,6 +28,13 @@ BENCH = Bench(
             },
             response.steady,
         ),
+        Measurement(
+            {
+                "cin_f": "Input capacitance of each electrode",
+                "zin_formula_ohm": "Input impedance by 1/(2·f·C)",
+            },
+            response.switched_capacitance,
+        ),
         Measurement({"f_high_hz": "Upper −3 dB corner"}, response.filtered),
         Measurement({"f_broadband_hz": "Bandwidth without the filter"}, response.broadband),
         Measurement(

@@ -58,6 +58,14 @@ def steady(rig: ChoppedRig) -> dict[str, float]:
     return found
 
 
+def switched_capacitance(rig: ChoppedRig) -> dict[str, float]:
+    """Each electrode's capacitance is recharged by the differential input twice a period."""
+    hertz, probes = rig.settings.chop_frequency, ("i(vin_a)", "i(vin_b)")
+    waves = simulator().ac(clocked_deck(rig), hertz, hertz, 1, probes)
+    farads = abs(waves.between(*probes)[0].imag) / (2 * math.pi * hertz)
+    return {"cin_f": farads, "zin_formula_ohm": 1 / (2 * hertz * farads)}
+
+
 def _stopped_corner(deck: Deck) -> float | None:
     waves = simulator().ac(deck, *STOPPED_SWEEP, OUTPUT)
     return band(waves.axis, waves.between(*OUTPUT)).f_high

@@ -13,6 +13,7 @@ from characterize.benches.switched import (
     OhmsOrZero,
     check_chopping,
     chopping_phases,
+    common_mode,
     electrodes,
 )
 from characterize.periodic import Trajectory, steady_state
@@ -63,14 +64,10 @@ def clocked_deck(rig: ChoppedRig, signal: Corners | None = None) -> Deck:
     """`signal` adds to the electrodes' offset. Outside a transient the clocks rest in `phi1`."""
     settings = rig.settings
     offset = settings.input_offset
-    common = rig.supply / 2 if settings.common_mode is None else settings.common_mode
     wave = offset if signal is None else [(time, volts + offset) for time, volts in signal]
-    phases = chopping_phases(
-        rig.cell.ports, period=settings.period, dead_time=settings.dead_time, edge=settings.edge,
-        high=settings.clock_high or rig.supply,
-    )  # fmt: skip
+    phases = chopping_phases(rig, settings.clock_high or rig.supply)
     loads = [capacitor(f"c_{port}", port, "0", settings.load) for port in OUTPUT if settings.load]
-    inputs = electrodes(wave, common, settings.source_resistance)
+    inputs = electrodes(wave, common_mode(rig), settings.source_resistance)
     return rig.deck(*phases, *inputs, *loads, options=SWITCHED)
 
 

@@ -12,16 +12,11 @@ from characterize.benches.comparator.decision import (
     threshold,
     usual_span,
 )
-from characterize.benches.comparator.fixture import (
-    OUTPUT,
-    Fixture,
-    clocks,
-    comparator_deck,
-    timing,
-)
+from characterize.benches.comparator.fixture import Fixture, clocks, comparator_deck, timing
 from characterize.benches.devices import rating_warnings, terminal_nodes
 from characterize.benches.findings import Axis, Curve
 from characterize.benches.meters import delivered, mean_supply_current, meter_node, with_meters
+from characterize.benches.switched import OUTPUT
 from characterize.measure.edges import between, stays_above_from
 from characterize.spice.deck import Deck
 from characterize.spice.results import Waves

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.benches.comparator.fixture import OUTPUT, Fixture, comparator_deck, timing
+from characterize.benches.comparator.fixture import Fixture, comparator_deck, timing
+from characterize.benches.switched import OUTPUT
 from characterize.measure.edges import stays_above_from
 from characterize.measure.threshold import find_threshold
 from characterize.spice.deck import Deck

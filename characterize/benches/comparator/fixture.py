@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from characterize.benches.rig import Rig
+from characterize.benches.switched import common_mode
 from characterize.spice.deck import Deck
 from pyspice_cells.cell import SIDES
 from pyspice_cells.element import Element, capacitor, controlled, pulse, resistor, source
@@ -19,7 +20,6 @@ from pyspice_cells.units import (
     engineering,
 )
 
-OUTPUT = ("out_a", "out_b")
 #: The source of the differential input's steady part.
 INPUT = "vin"
 
@@ -83,11 +83,6 @@ def timing(rig: Fixture) -> Timing:
     armed = 1.5 * edge
     # A transient that stops within rounding of a source's corner fails on its last step.
     return Timing(period, beat, armed + beat / 4 * is_retimed(rig), 0.9 * edge + period / 2)
-
-
-def common_mode(rig: Fixture) -> float:
-    level = rig.settings.common_mode
-    return rig.supply / 2 if level is None else level
 
 
 def clocks(rig: Fixture) -> list[Element]:

@@ -6,13 +6,13 @@ from characterize.benches.clocked_noise import contributors, noise_warnings
 from characterize.benches.comparator.decision import decide, delay_of, overdriven, search, threshold
 from characterize.benches.comparator.fixture import (
     INPUT,
-    OUTPUT,
     Fixture,
     comparator_deck,
     is_retimed,
     timing,
 )
 from characterize.benches.findings import Row, Table
+from characterize.benches.switched import OUTPUT
 from characterize.measure.edges import stays_above_from
 from characterize.spice.errors import SimulationError
 from pyspice_cells.element import piecewise

@@ -13,8 +13,9 @@ from characterize.benches.comparator.decision import (
     slower_delay,
     watch,
 )
-from characterize.benches.comparator.fixture import OUTPUT, Fixture, clocks, common_mode
+from characterize.benches.comparator.fixture import Fixture, clocks
 from characterize.benches.findings import Axis, Curve
+from characterize.benches.switched import OUTPUT, common_mode
 from pyspice_cells.units import engineering
 
 #: The two overdrives that give τ, in units of the threshold's resolution.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from characterize.benches.rig import Rig
+from characterize.benches.switched import common_mode
 from characterize.spice.deck import PRECISE, Deck
 from pyspice_cells.element import Element, capacitor, source
 from pyspice_cells.errors import InputError
@@ -32,11 +33,6 @@ class SerializerSettings:
 
 
 Fixture = Rig[SerializerSettings]
-
-
-def common_mode(rig: Fixture) -> float:
-    level = rig.settings.common_mode
-    return rig.supply / 2 if level is None else level
 
 
 def off_inputs(rig: Fixture) -> list[str]:

@@ -11,10 +11,10 @@ from characterize.benches.serializer.fixture import (
     GAP_EDGES,
     TRANSIENT,
     Fixture,
-    common_mode,
     selected_deck,
 )
 from characterize.benches.serializer.static import output_model
+from characterize.benches.switched import common_mode
 from characterize.measure.edges import stays_above_from
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError

@@ -9,6 +9,7 @@ from characterize.benches.bench import Bench, Measurement
 from characterize.benches.devices import rating_warnings
 from characterize.benches.findings import Axis, Curve
 from characterize.benches.meters import mean_supply_current, power_commands
+from characterize.benches.vco.noise import measure_driver_noise
 from characterize.benches.vco.oscillation import (
     CYCLES,
     READ_CYCLES,
@@ -151,6 +152,9 @@ BENCH = Bench(
             },
             measure_tuning,
             slow=True,
+        ),
+        Measurement(
+            {"driver_noise_vrms": "Input-referred noise of the driver"}, measure_driver_noise
         ),
     ),
     bias=bias_deck,

@@ -8,6 +8,7 @@ import numpy as np
 from characterize.benches.devices import terminal_nodes
 from characterize.benches.meters import meter_node, with_meters
 from characterize.benches.rig import Rig
+from characterize.benches.switched import OUTPUT, common_mode
 from characterize.measure.edges import rising_crossings
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
@@ -34,6 +35,7 @@ class VcoSettings:
     points: Count = 9  # on the tuning curve
     thd_amplitude: PositiveVolts | None = None  # peak; the full scale if not given
     sample_rate: Hertz = 1e3  # of the counter that reads the oscillator
+    noise_from: Hertz = 1.0  # noise counts from here to half the sample rate
     c_load: Farads = 2e-15  # on each output
 
     def __post_init__(self) -> None:
@@ -41,6 +43,8 @@ class VcoSettings:
             raise InputError(f"points: expected an odd number, 7 or more; got {self.points}")
         if (self.thd_amplitude or 0) > self.full_scale:
             raise InputError("thd_amplitude: expected no more than full_scale")
+        if self.noise_from >= self.sample_rate / 2:
+            raise InputError("noise_from: expected less than half the sample_rate")
 
 
 Fixture = Rig[VcoSettings]
@@ -57,16 +61,20 @@ class Oscillation(NamedTuple):
         return np.array([READ_CYCLES / (each[-1] - each[0]) for each in self.edges])
 
 
+def drive(rig: Fixture) -> dict[str, float]:
+    """The input sources, and the share of the input that each carries."""
+    return {"v_in": 1.0} if "in" in rig.cell.ports else {"v_in_a": 0.5, "v_in_b": -0.5}
+
+
 def outputs(rig: Fixture) -> tuple[str, ...]:
-    return ("out",) if "out" in rig.cell.ports else ("out_a", "out_b")
+    return ("out",) if "out" in rig.cell.ports else OUTPUT
 
 
 def bias_deck(rig: Fixture, volts: float = 0.0) -> Deck:
     settings = rig.settings
-    level = rig.supply / 2 if settings.common_mode is None else settings.common_mode
-    weights = {"in": 1.0} if "in" in rig.cell.ports else {"in_a": 0.5, "in_b": -0.5}
+    level = common_mode(rig)
     return rig.deck(
-        *(source(f"v_{port}", port, "0", level + share * volts) for port, share in weights.items()),
+        *(source(name, name[2:], "0", level + share * volts) for name, share in drive(rig).items()),
         *(capacitor(f"c_tb_{port}", port, "0", settings.c_load) for port in outputs(rig)),
         options=_OPTIONS,
     )
