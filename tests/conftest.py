@@ -11,11 +11,19 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Tests neither read nor fill the user's cache."""
-    os.environ["NEUROSPICE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """Tests neither read nor fill the user's cache. Parallel test processes share theirs."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["NEUROSPICE_CACHE"] = str(shared / "cache")
 
 
 @pytest.fixture(autouse=True)
 def scratch_directory(tmp_path, monkeypatch):
     """ngspice and the commands write into the working directory."""
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NEUROSPICE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"

@@ -9,7 +9,9 @@ from functools import cache
 from pathlib import Path
 
 from characterize.study.design_file import load_design
+from characterize.study.plan import nominal_plan
 from characterize.study.point import Point, simulate
+from characterize.study.runner import Runner
 
 ROOT = Path(__file__).parents[1]
 
@@ -50,7 +52,9 @@ def measured(design, metrics, values=None, *, detail=False):
 @cache
 def nominal(name):
     """A shipped design's default metrics and details, simulated once for all tests."""
-    return measured(name, load_design(name).bench.default_metrics(), detail=True)
+    (outcome,) = Runner(jobs=1).run([nominal_plan(load_design(name)).batch(detail=True)])[0]
+    assert outcome.status == "ok", outcome.cause
+    return outcome
 
 
 def plain_ngspice(deck):

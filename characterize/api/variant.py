@@ -1,33 +1,56 @@
 """The changes that every command accepts: `--set`, `--tech`, `--corner` and `--temp`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from os import PathLike, fspath
 from typing import Any
 
 from characterize.inputs.places import Where
 from characterize.study.design import Design
-from characterize.study.design_file import DesignLike, load_design
-from pyspice_cells.ptm import load_technology
+from characterize.study.design_file import DesignLike, load_design, parse_design
+from characterize.study.manifest import flat
 
 
 def variant(
     design: DesignLike,
     set: Mapping[str, Any] | None = None,
-    tech: str | None = None,
+    tech: str | PathLike[str] | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
 ) -> Design:
-    """Load a design and change it. `tech` keeps the sizes, and drops the design's overlay."""
+    """Load a design and change it. `tech` comes first, so the rest applies to the new sizes."""
     loaded = load_design(design)
     if tech is not None:
+        from characterize.importers import find_technology
+        from characterize.sizing.retarget import retarget
+
         with Where("--tech").blamed():
-            loaded = replace(loaded, technology=load_technology(tech.lower()))
+            loaded = retarget(loaded, find_technology(fspath(tech)))
     loaded = loaded.set(set or {}, Where("--set"))
     if corner is not None:
         loaded = loaded.set({"corner": corner}, Where("--corner"))
     if temp is not None:
         loaded = loaded.set({"temperature": temp}, Where("--temp"))
-    if tech is not None:
-        with Where("--tech").blamed():
-            loaded.build()
     return loaded
+
+
+def pinned_paths(set: Mapping[str, Any] | None, corner: object, temp: object) -> list[str]:
+    given = {"corner": corner, "temperature": temp}
+    paths = [*(set or {}), *(path for path, value in given.items() if value is not None)]
+    return list(dict.fromkeys(path.lower() for path in paths))
+
+
+def changed_paths(design: DesignLike) -> list[str]:
+    """Where a loaded design has come to differ from its file."""
+    if not isinstance(design, Design) or not design.where.text:
+        return []
+    written = parse_design(design.where, design.name, design.folder).values()
+    return [path for path, value in design.values().items() if value != written.get(path)]
+
+
+def command_arguments(design: Design, paths: list[str], tech: object = None) -> list[str]:
+    """The words after `characterize run` that give this design, with no study."""
+    origin, values = design.where.origin, design.values()
+    words = [f"./{origin}" if origin.startswith("-") else origin]
+    words += ["--nominal"] * ("study" in design.sections)
+    words += ["--tech", str(tech)] * (tech is not None)
+    return words + [word for p in paths for word in ("--set", f"{p}={flat(values[p])}")]

@@ -42,6 +42,8 @@ class Bench:
     bias: Callable[[Rig[Any]], Deck]
     #: Decks for plain `ngspice -b`, written without simulating. Each prints `metric = value`.
     scripts: Mapping[str, Callable[[Rig[Any]], str]]
+    #: Metrics whose measurement fails if that operating point is not the intended one.
+    bias_checks: tuple[str, ...] = ()
 
     @cached_property
     def metrics(self) -> dict[str, str]:

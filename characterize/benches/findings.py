@@ -21,6 +21,17 @@ def metric_unit(key: str) -> str:
     return next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
 
 
+def without_unit(key: str) -> str:
+    return key.removesuffix(next((suffix for suffix in _UNITS if key.endswith(suffix)), ""))
+
+
+def change_percent(key: str, value: float | None, change: float | None) -> float | None:
+    """None where a percentage means nothing: of zero, of decibels or of an angle."""
+    if not value or change is None or metric_unit(key) in ("dB", "°"):
+        return None
+    return 100 * change / abs(value)
+
+
 @dataclass(frozen=True)
 class Axis:
     label: str

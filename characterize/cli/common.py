@@ -32,9 +32,23 @@ TempOption = Annotated[
     str | None, typer.Option("--temp", metavar="CELSIUS", help="Temperature in °C.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print flat rows as JSON, in SI units.")]
+JobsOption = Annotated[
+    int | None, typer.Option("--jobs", metavar="N", min=1, help="Worker processes; all cores.")
+]
+NoCacheOption = Annotated[bool, typer.Option("--no-cache", help="Simulate everything anew.")]
 
 
-def assignments(option: str, texts: Iterable[str] | None) -> dict[str, str]:
+def option(name: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=meaning)
+
+
+def flag(name: str, meaning: str) -> Any:
+    return typer.Option(name, help=meaning)
+
+
+def assignments(
+    option: str, texts: Iterable[str] | None, example: str = "m1.w=100u"
+) -> dict[str, str]:
     """`PATH=VALUE` options as a mapping."""
     from pyspice_cells.errors import InputError
 
@@ -42,7 +56,7 @@ def assignments(option: str, texts: Iterable[str] | None) -> dict[str, str]:
     for text in texts or ():
         path, equals, value = (part.strip() for part in text.partition("="))
         if not (path and equals and value):
-            raise InputError(f"{option} {text!r}: expected PATH=VALUE, such as m1.w=100u")
+            raise InputError(f"{option} {text!r}: expected PATH=VALUE, such as {example}")
         if path.lower() in found:
             raise InputError(f"{option} {path}: given twice")
         found[path.lower()] = value

@@ -4,16 +4,20 @@ import io
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogFormatter, NullFormatter
+from PIL import Image
 
 from characterize.benches.findings import Axis, Curve
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c564b")
-_NO_PREFIX = ("dB", "%", "°", "°C", "1/V", "")
+NO_PREFIX = ("dB", "%", "°", "°C", "1/V", "")
 _DPI = 110
+_PALETTE = 128
 
 
 class Plot(Figure):
@@ -43,7 +47,7 @@ def style_axes(axes: Axes, title: str, x: Axis, y: Axis) -> None:
             axis.set_minor_formatter(_SparseMinorLabels())
         else:
             axis.set_minor_formatter(NullFormatter())
-        if spec.log or spec.unit not in _NO_PREFIX:
+        if spec.log or spec.unit not in NO_PREFIX:
             axis.set_major_formatter(EngFormatter(sep=""))
 
 
@@ -54,14 +58,23 @@ def plot_curve(curve: Curve) -> Plot:
         dashes = "-" if index < len(COLOURS) else "--"
         axes.plot(curve.x, values, dashes, marker=marker, markersize=4, label=literal(name))
     if len(curve.series) > 1:
-        axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
+        add_legend(axes)
     return figure
+
+
+def add_legend(axes: Axes) -> None:
+    axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
 
 
 def to_png(figure: Figure) -> bytes:
     """The same bytes for the same figure: no date and no version inside."""
+    figure.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])  # type: ignore[no-untyped-call]
     out = io.BytesIO()
-    figure.savefig(out, format="png", dpi=_DPI, metadata={"Software": None})
+    # A palette makes the file a third of the size. This method keeps white white.
+    pixels.quantize(_PALETTE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(out, "png")
     return out.getvalue()
 
 

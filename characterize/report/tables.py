@@ -5,15 +5,15 @@ import io
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from characterize.benches.findings import metric_unit
+from characterize.benches.findings import metric_unit, without_unit
 from pyspice_cells.units import engineering
 
 _NO_PREFIX = ("dB", "%", "%/V", "°", "°C", "")
 _NUMERIC = re.compile(r"[-+−≥≤<>]? ?\d")
-_MARKDOWN = re.compile(r"([\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_]))")
+_MARKDOWN = re.compile(r"([\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_]))")
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
@@ -24,26 +24,42 @@ _LATEX = {
 
 
 def format_value(key: str, value: Any, digits: int = 3) -> str:
-    """A value with the unit that its key implies: `2.31 µVrms`. A missing one is a dash."""
+    """A value with the unit that its key implies: `2.31 µVrms`."""
+    return format_quantity(value, metric_unit(key), digits)
+
+
+def format_quantity(value: Any, unit: str, digits: int = 3) -> str:
+    """A missing value is a dash."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
-    unit = metric_unit(key)
     if unit == "m²":
         return f"{value * 1e6:.{digits}g} mm²"
     if unit not in _NO_PREFIX:
         return engineering(value, unit, digits)
+    if unit == "dB" and digits == 3 and abs(value) >= 1:
+        return f"{value:.1f} dB"
     whole = isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e7
     number = f"{value:.0f}" if whole else f"{value:.{digits}g}"
     return f"{number}{'' if unit in ('', '°') else ' '}{unit}"
 
 
+def column_title(key: str) -> str:
+    """A key without its unit, which the cells show: `share` for `share_percent`."""
+    return without_unit(key).replace("_", " ")
+
+
+def one_line(text: str) -> str:
+    """With a space for each control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def plain(text: str) -> str:
-    """One line, with no control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    """One line, with single spaces."""
+    return " ".join(one_line(text).split())
 
 
 def markdown_text(text: str) -> str:
@@ -57,15 +73,17 @@ def csv_text(value: Any) -> Any:
     return value
 
 
-def to_csv(rows: Sequence[Mapping[str, Any]], digits: int = 6) -> str:
-    """Flat rows in SI units."""
+def to_csv(rows: Sequence[Mapping[str, Any]], digits: int | None = 6) -> str:
+    """Flat rows in SI units. With no `digits`, numbers read back exactly."""
     out = io.StringIO()
     keys = list({key: None for row in rows for key in row})
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(csv_text, keys))
     for row in rows:
         values = (row.get(key) for key in keys)
-        writer.writerow(f"{v:.{digits}g}" if isinstance(v, float) else csv_text(v) for v in values)
+        writer.writerow(
+            f"{v:.{digits}g}" if digits and isinstance(v, float) else csv_text(v) for v in values
+        )
     return out.getvalue()
 
 
@@ -77,12 +95,20 @@ class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
+    #: For each row, the folder of the page that its first cell links to.
+    links: Sequence[str] = ()
 
     @classmethod
     def from_rows(cls, title: str, rows: Sequence[Mapping[str, Any]]) -> "TextTable":
         """From flat rows whose keys end in their unit."""
         keys = list({key: None for row in rows for key in row})
-        return cls(title, keys, [[format_value(key, row.get(key)) for key in keys] for row in rows])
+        cells = [[format_value(key, row.get(key)) for key in keys] for row in rows]
+        return cls(title, [column_title(key) for key in keys], cells)
+
+    def without_empty_columns(self) -> "TextTable":
+        kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return replace(self, header=[self.header[i] for i in kept], rows=rows)
 
     @property
     def numeric(self) -> list[bool]:
@@ -107,6 +133,8 @@ class TextTable:
 
     def to_markdown(self) -> str:
         lines = [list(map(markdown_text, row)) for row in (self.header, *self.rows)]
+        for line, folder in zip(lines[1:], self.links, strict=False):
+            line[0] = f"[{line[0]}]({folder}/README.md)"
         lines.insert(1, ["--:" if numeric else "---" for numeric in self.numeric])
         table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return "\n\n".join([table, *map(markdown_text, self.notes)]) + "\n"

@@ -40,7 +40,8 @@ def code_fingerprint(*more_packages: str) -> str:
     folders = [Path(__file__).parents[1] / name for name in (*_SIMULATING_CODE, *more_packages)]
     hashed = hashlib.sha256()
     for folder in (Path(pyspice_cells.__file__).parent, *folders):
-        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+        sources = (path for path in folder.rglob("*") if path.suffix in (".py", ".toml", ".html"))
+        for path in sorted((p for p in sources if "_ptm" not in p.parts), key=Path.as_posix):
             hashed.update(path.read_bytes())
     return hashed.hexdigest()
 

@@ -23,6 +23,10 @@ class Limit:
         below = math.inf if self.max is None else self.max - value
         return min(above, below)
 
+    def is_met(self, value: Any) -> bool:
+        """A value that could not be measured meets no limit."""
+        return value is not None and self.margin(value) >= 0
+
 
 def design_limits(design: Design) -> dict[str, Limit]:
     """The limits in SI units, by metric."""

@@ -51,6 +51,14 @@ class PublishedDevice:
     id_tolerance: Ratio = 0.15
     id_label: Label = "predicted"
     gm_id_label: Label = "predicted"
+    #: The cause of a miss.
+    note: str = ""
+
+    def figures(self) -> list[tuple[str, str, Figure]]:
+        """Each with its key in the device table, and its title."""
+        current = Figure(self.id, self.id_label, self.id_tolerance * self.id, note=self.note)
+        efficiency = Figure(self.gm_id, self.gm_id_label, 0.1 * self.gm_id, note=self.note)
+        return [("id_a", "I_D", current), ("gm_id", "gm/ID", efficiency)]
 
 
 @dataclass(frozen=True)

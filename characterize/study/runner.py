@@ -3,7 +3,8 @@
 import shutil
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from characterize.spice.library import library_fingerprint
@@ -35,8 +36,9 @@ class Runner:
     progress: str = ""  # the bar's label; none is shown without one
     time_limit: float = TIME_LIMIT
     client: Any = None  # a dask.distributed client
-    #: With the cache off, still keep finished points until the whole run is done.
+    #: With the cache off, still keep finished points until `forget` is called.
     resumable: bool = False
+    _unfinished: list[Path] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -66,8 +68,13 @@ class Runner:
         if store:
             store.close()
             if not self.cache:
-                shutil.rmtree(store.folder, ignore_errors=True)
+                self._unfinished.append(store.folder)
         return [[outcomes[b, i] for i in range(len(each.points))] for b, each in enumerate(batches)]
+
+    def forget(self) -> None:
+        """Drop what was kept only for resuming, once the results are safe."""
+        while self._unfinished:
+            shutil.rmtree(self._unfinished.pop(), ignore_errors=True)
 
     def ngspice_version(self) -> int:
         if self.client:

@@ -29,4 +29,5 @@ BENCH = Bench(
     ),
     bias=lambda rig: rig.once(small_signal_deck),
     scripts={"small-signal": small_signal_script},
+    bias_checks=("power_w",),
 )

@@ -41,7 +41,8 @@ class Response(NamedTuple):
         if self.band.f_high is None:
             raise SimulationError(
                 "unmeasurable",
-                f"the gain does not fall by 3 dB below {self.frequency[-1]:g} Hz; raise bench.f_max",
+                f"the gain does not fall by 3 dB below {self.frequency[-1]:g} Hz; "
+                "raise bench.f_max",
             )
         return self.band.f_high
 

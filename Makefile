@@ -1,0 +1,30 @@
+# `make report` and `make test` each do the whole set-up, into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: report test lint setup benchmarks
+
+report: setup
+	$(BIN)/characterize report
+
+test: lint
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: setup
+	$(BIN)/pip install -q -c constraints.txt -e '.[benchmarks]'
+	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
+
+setup: .venv/installed
+	@$(BIN)/characterize doctor --install
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("neurospice needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@

@@ -1,0 +1,106 @@
+"""One circuit as it stands: its deck, and its device table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from characterize.api.variant import variant
+from characterize.benches.devices import device_table
+from characterize.benches.findings import Row
+from characterize.report.device_table import device_text, with_published
+from characterize.report.page import Page
+from characterize.report.tables import TextTable, to_csv
+from characterize.spice.errors import SimulationError
+from characterize.spice.workers import in_worker
+from characterize.study.design import Design
+from characterize.study.design_file import DesignLike
+from characterize.study.point import Point, rig_at
+from characterize.study.published import Published
+from characterize.study.runner import run_points
+from pyspice_cells.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Tech = str | PathLike[str] | None
+
+
+@dataclass(frozen=True, repr=False)
+class DeviceTable:
+    """One row for each matched pair. `print` shows it as the terminal does."""
+
+    title: str
+    warnings: tuple[str, ...]
+    _rows: Sequence[Row]
+    _published: Published
+
+    def to_rows(self) -> list[Row]:
+        """Flat, in SI units, as `--json` prints them."""
+        return with_published(self._rows, self._published)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.to_rows())
+
+    def to_csv(self) -> str:
+        return to_csv(self.to_rows())
+
+    def to_markdown(self) -> str:
+        return self._text().to_markdown()
+
+    def to_latex(self) -> str:
+        return self._text().to_latex()
+
+    def __repr__(self) -> str:
+        return self._text().to_terminal()
+
+    def _repr_html_(self) -> str:
+        return Page("", "", [self._text()]).to_fragment()
+
+    def _text(self) -> TextTable:
+        return device_text(self.title, self._rows, self._published)
+
+
+def table(
+    design: DesignLike, *, set: Mapping[str, Any] | None = None, tech: _Tech = None,
+    corner: str | None = None, temp: float | str | None = None,
+) -> DeviceTable:  # fmt: skip
+    """Sizes and operating points, of a design or of any SPICE deck."""
+    from characterize.importers import is_netlist, read_deck
+
+    if not isinstance(design, Design) and is_netlist(design):
+        if set or (tech, corner, temp) != (None, None, None):
+            raise InputError(
+                f"{design}: a deck is simulated as it is written. To change it, "
+                "draft a design file with `characterize init`"
+            )
+        imported = read_deck(Path(design))
+        found, warnings = in_worker(device_table, imported.cell, imported.deck)
+        if not found.rows:
+            raise InputError(f"{design}: expected a deck with MOS transistors; it has none")
+        return DeviceTable(Path(design).name, (*imported.notes, *warnings), found.rows, Published())
+    loaded = variant(design, set, tech, corner, temp)
+    (outcome,) = run_points(loaded, [Point()], loaded.bench.bias_checks, detail=True)
+    if outcome.status != "ok":
+        raise SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
+    rows = outcome.tables["devices"].rows
+    return DeviceTable(loaded.title, outcome.warnings, rows, loaded.published)
+
+
+def netlist(
+    design: DesignLike, *, bench: str | None = None, set: Mapping[str, Any] | None = None,
+    tech: _Tech = None, corner: str | None = None, temp: float | str | None = None,
+) -> str:  # fmt: skip
+    """A self-contained deck that `ngspice -b` runs. `bench` picks one of the kind's decks."""
+    return point_deck(variant(design, set, tech, corner, temp), Point(), bench)
+
+
+def point_deck(design: Design, point: Point, name: str | None = None) -> str:
+    scripts = design.bench.scripts
+    chosen = (name or next(iter(scripts))).lower()
+    if chosen not in scripts:
+        raise InputError(f"--bench: {unknown('bench', chosen, scripts)}")
+    return scripts[chosen](rig_at(design, point))

@@ -1,0 +1,35 @@
+"""`characterize diff`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from characterize.cli.common import FAILED, JsonOption, print_json
+
+
+def command(
+    first: Annotated[
+        Path, typer.Argument(metavar="FIRST", help="A folder that `run --out` wrote.")
+    ],
+    second: Annotated[Path, typer.Argument(metavar="SECOND", help="Another.")],
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="1%", help="Exit with 1 if any value moved by more.")
+    ] = None,
+    json: JsonOption = False,
+) -> None:
+    """Compare two saved runs."""
+    from characterize.api.diff import diff
+    from characterize.inputs.fields import convert
+    from characterize.inputs.places import Where
+    from pyspice_cells.units import Unit
+
+    share = Annotated[float, Unit("", "not negative")]
+    allowed = None if tolerance is None else convert(share, tolerance, Where("--tolerance"))
+    difference = diff(first, second)
+    if json:
+        print_json(difference.to_rows())
+    else:
+        print(difference)
+    if allowed is not None and not difference.is_within(allowed):
+        raise typer.Exit(FAILED)

@@ -1,0 +1,145 @@
+"""`characterize run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from characterize.cli.common import (
+    FAILED,
+    CornerOption,
+    DesignArgument,
+    JobsOption,
+    JsonOption,
+    NoCacheOption,
+    SetOption,
+    TechOption,
+    TempOption,
+    assignments,
+    flag,
+    option,
+    print_json,
+    warn,
+)
+
+
+def command(
+    design: DesignArgument,
+    set: SetOption = None,
+    tech: TechOption = None,
+    corner: CornerOption = None,
+    temp: TempOption = None,
+    metrics: Annotated[str | None, option("--metrics", "A,B", "Only these, or `all`.")] = None,
+    limit: Annotated[
+        list[str] | None,
+        option("--limit", "METRIC=MIN:MAX", "Such as gain_db=38:40 or noise_vrms=:3u. Repeatable."),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        option("--sweep", "PATH=VALUES", "50u:200u:16, 1p:1n:4:log, 1u,2u or ±10%. Repeatable."),
+    ] = None,
+    zip: Annotated[bool, flag("--zip", "Step the sweeps together, not as a grid.")] = False,
+    points: Annotated[Path | None, option("--points", "CSV", "A row for each point.")] = None,
+    corners: Annotated[bool, flag("--corners", "Every process corner.")] = False,
+    supplies: Annotated[str | None, option("--supplies", "VALUES", "Such as ±10%.")] = None,
+    temps: Annotated[str | None, option("--temps", "VALUES", "Such as 27,42.")] = None,
+    mc: Annotated[int | None, option("--mc", "N", "Monte Carlo samples.")] = None,
+    seed: Annotated[int | None, option("--seed", "N", "Of the samples; 0.")] = None,
+    sample: Annotated[int | None, option("--sample", "K", "Only this sample.")] = None,
+    variation: Annotated[
+        str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
+    ] = None,
+    nominal: Annotated[bool, flag("--nominal", "Ignore the design's [study].")] = False,
+    sensitivity: Annotated[
+        bool, flag("--sensitivity", "Rank the parameters by their effect on each metric.")
+    ] = False,
+    jobs: JobsOption = None,
+    no_cache: NoCacheOption = False,
+    time_limit: Annotated[str, option("--time-limit", "SECONDS", "For each point.")] = "600",
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
+    out: Annotated[Path | None, option("--out", "DIR", "Save results and a datasheet.")] = None,
+    waveforms: Annotated[bool, flag("--waveforms", "Save every point's curves too.")] = False,
+    no_datasheet: Annotated[bool, flag("--no-datasheet", "Save the results alone.")] = False,
+    junit: Annotated[Path | None, option("--junit", "FILE", "Write JUnit XML.")] = None,
+    deck: Annotated[Path | None, option("--deck", "FILE", "Write a single point's deck.")] = None,
+    json: JsonOption = False,
+) -> None:  # fmt: skip
+    """Measure a design: at one point, or over sweeps, corners and Monte Carlo."""
+    from characterize.api.run import run
+    from characterize.study.files import prepare_folder, write_file
+    from pyspice_cells.errors import InputError
+
+    changes: dict[str, Any] = {
+        "set": assignments("--set", set),
+        "tech": tech,
+        "corner": corner,
+        "temp": temp,
+    }
+    study: dict[str, Any] = {
+        "sweep": assignments("--sweep", sweep) or None, "zip": zip or None, "points": points,
+        "corners": corners or None, "supplies": supplies, "temps": temps, "mc": mc, "seed": seed,
+        "sample": sample, "variation": variation, "limits": _limits(limit) or None,
+        "scheduler": scheduler, "out": out, "deck": deck,
+    }  # fmt: skip
+    if sensitivity:
+        if junit or any(value is not None for value in study.values()):
+            raise InputError(
+                "--sensitivity is taken at one point, and printed: expected no study, limit or file"
+            )
+        _print_sensitivity(design, changes, metrics, jobs, not no_cache, json)
+        return
+    if waveforms and not out:
+        raise InputError("--waveforms: expected --out DIR too, to save them in")
+    if junit:
+        prepare_folder(junit.parent)
+    results = run(
+        design, **changes, **study, metrics=metrics, nominal=nominal, waveforms=waveforms,
+        jobs=jobs, cache=not no_cache, time_limit=time_limit, datasheet=not no_datasheet,
+    )  # fmt: skip
+    if junit:
+        write_file(junit, results.to_junit())
+    warn(results.warnings)
+    rows = results.to_rows()
+    lone_failure = len(rows) == 1 and rows[0]["status"] != "ok"
+    if lone_failure:
+        print(f"error: {design}: {rows[0]['status']}: {rows[0]['cause']}", file=sys.stderr)
+    if json:
+        print_json(rows)
+    elif not lone_failure:
+        print(results)
+    if not results.passed:
+        raise typer.Exit(FAILED)
+
+
+def _limits(texts: list[str] | None) -> dict[str, dict[str, str]]:
+    from pyspice_cells.errors import InputError
+
+    limits = {}
+    for metric, bounds in assignments("--limit", texts, "gain_db=38:40").items():
+        if bounds.count(":") != 1:
+            raise InputError(f"--limit {metric}: expected MIN:MAX, MIN: or :MAX; got {bounds!r}")
+        ends = dict(zip(("min", "max"), bounds.split(":"), strict=True))
+        limits[metric] = {end: bound for end, bound in ends.items() if bound.strip()}
+    return limits
+
+
+def _print_sensitivity(
+    design: str,
+    changes: dict[str, Any],
+    metrics: str | None,
+    jobs: int | None,
+    cache: bool,
+    json: bool,
+) -> None:
+    from characterize.api.run import sensitivity_rows
+    from characterize.api.variant import variant
+    from characterize.report.difference_text import sensitivity_table
+    from characterize.study.runner import Runner
+
+    loaded = variant(design, **changes)
+    rows = sensitivity_rows(loaded, metrics, Runner(jobs, cache, loaded.name))
+    if json:
+        print_json(rows)
+    else:
+        print(sensitivity_table(rows).to_terminal(), end="")

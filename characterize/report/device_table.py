@@ -1,0 +1,61 @@
+"""The device table for people, with a paper's columns beside ours."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from characterize.benches.findings import Row
+from characterize.report.tables import TextTable, format_quantity, format_value
+from characterize.study.published import Published
+
+_HEADER = (
+    "device", "type", "W/L (µm)", "I_D", "I_D paper", "gm/ID", "gm/ID paper", "V_GS", "V_DS",
+    "headroom", "gm/gds", "IC", "region", "labels",
+)  # fmt: skip
+
+
+def with_published(rows: Sequence[Row], published: Published) -> list[Row]:
+    if not published.devices:
+        return list(rows)
+    fields = {"published_id_a": "id", "published_gm_id": "gm_id"}
+    fields |= {"id_label": "id_label", "gm_id_label": "gm_id_label"}
+    return [
+        row
+        | {
+            k: getattr(published.devices.get(str(row["device"])), f, None)
+            for k, f in fields.items()
+        }
+        for row in rows
+    ]
+
+
+def device_text(title: str, rows: Sequence[Row], published: Published) -> TextTable:
+    merged = with_published(rows, published)
+    notes = []
+    if flagged := [str(row["device"]) for row in rows if row["flagged"]]:
+        notes.append(f"(!) Should be saturated, and is not: {', '.join(flagged)}.")
+    if published.devices:
+        notes.append(f"Paper: {published.source}. The labels are for I_D and for gm/ID.")
+    return TextTable(title, _HEADER, [_cells(row) for row in merged], notes).without_empty_columns()
+
+
+def _cells(row: Mapping[str, Any]) -> list[str]:
+    paper = row.get("published_id_a") is not None
+    amplifies = row["region"] == "saturated"
+    return [
+        row["device"],
+        row["type"].upper(),
+        f"{row['w_m'] * 1e6:.5g}/{row['l_m'] * 1e6:.5g}",
+        format_value("id_a", row["id_a"]),
+        format_value("id_a", row["published_id_a"]) if paper else "",
+        _one_decimal(row["gm_id"]),
+        _one_decimal(row["published_gm_id"]) if paper else "",
+        *(f"{round(row[key] * 1e3)} mV" for key in ("vgs_v", "vds_v", "headroom_v")),
+        format_quantity(row["gm_gds"], "") if amplifies or row["flagged"] else "–",
+        format_quantity(row["inversion_coefficient"], "", 2) if row["id_a"] else "–",
+        row["region"] + " (!)" * row["flagged"],
+        f"{row['id_label']}, {row['gm_id_label']}" if paper else "",
+    ]
+
+
+def _one_decimal(value: float | None) -> str:
+    return "–" if value is None else f"{value:.1f}"

@@ -1,0 +1,89 @@
+"""The report's first page: the five systems, and the scoreboard of every published figure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import get_args
+
+from characterize.report.page import (
+    MARKDOWN_NAME,
+    Block,
+    Gallery,
+    Heading,
+    Page,
+    Paragraph,
+    Picture,
+)
+from characterize.report.scores import LABELS, Score, score_table
+from characterize.report.sheets import Sheet
+from characterize.report.tables import TextTable, to_csv
+from characterize.study.published import Label
+
+_KEY_FIGURES = {
+    "karimi2017/amplifier2": "noise.png",
+    "karimi2017/chain": "spectrum.png",
+    "muller2015/chopper-amplifier": "noise.png",
+    "muller2015/rectifier": "ripple.png",
+    "uehlin2020/front-end": "noise-against-tau-gamma.png",
+    "yin2013/preamplifier": "gain.png",
+    "yin2013/rectifier": "coupling-efficiency.png",
+    "watkins2006/amplifier": "gain.png",
+}
+
+
+def index_files(sheets: Sequence[Sheet], ngspice: int) -> dict[str, bytes | str]:
+    scores = [score for sheet in sheets for score in sheet.scores]
+    blocks: list[Block] = [Paragraph(LABELS), _tally(scores)]
+    for system, group in groupby(sheets, key=lambda sheet: sheet.name.partition("/")[0]):
+        blocks += _system(system, list(group))
+    blocks += [
+        Heading("Scoreboard"),
+        Paragraph("Every published figure, and ours beside it."),
+        _scoreboard(scores),
+    ]
+    subtitle = (
+        f"Simulated at transistor level by ngspice {ngspice}. Each name links to a datasheet."
+    )
+    page = Page("neurospice results", subtitle, blocks)
+    return {
+        MARKDOWN_NAME: page.markdown_files()[MARKDOWN_NAME],
+        "index.html": page.to_html(),
+        "scoreboard.csv": to_csv([score.to_row() for score in scores], 4),
+    }
+
+
+def _tally(scores: Sequence[Score]) -> TextTable:
+    groups = {label: [s for s in scores if s.figure.label == label] for label in get_args(Label)}
+    rows = [
+        [label, str(len(group)), str(met := sum(s.is_met for s in group)), str(len(group) - met)]
+        for label, group in (groups | {"all": list(scores)}).items()
+    ]
+    return TextTable("", ["label", "figures", "met", "missed"], rows)
+
+
+def _system(name: str, sheets: Sequence[Sheet]) -> list[Block]:
+    def met(sheet: Sheet) -> str:
+        count = f"{sum(score.is_met for score in sheet.scores)} of {len(sheet.scores)}"
+        return "failed (!)" if sheet.failures else count if sheet.scores else "–"
+
+    rows = [[sheet.name, sheet.title, met(sheet)] for sheet in sheets]
+    links = [sheet.name for sheet in sheets]
+    pictures = [
+        Picture(f"{sheet.name}/{file}", sheet.title, content)
+        for sheet in sheets
+        if (file := _KEY_FIGURES.get(sheet.name))
+        and isinstance(content := sheet.files.get(file), bytes)
+    ]
+    source = next((sheet.source for sheet in sheets if sheet.source), "")
+    table = TextTable("", ["name", "what", "figures met"], rows, links=links)
+    return [Heading(name), Paragraph(source), table, Gallery(pictures)]
+
+
+def _scoreboard(scores: Sequence[Score]) -> TextTable:
+    table = score_table("", scores)
+    rows = [
+        [score.subject, *row, "" if score.is_met else score.figure.note]
+        for score, row in zip(scores, table.rows, strict=True)
+    ]
+    header = ["name", *table.header, "cause of the miss"]
+    return replace(table, header=header, rows=rows, notes=(), links=[s.subject for s in scores])

@@ -1,0 +1,111 @@
+"""The report's folder for one design or one system: its pages, pictures and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from characterize.benches.findings import Table
+from characterize.chain.run import ChainResult
+from characterize.report.datasheet import datasheet, detail_blocks, record_scores, warning_blocks
+from characterize.report.device_table import device_text, with_published
+from characterize.report.exhibit import exhibit_blocks
+from characterize.report.page import HTML_NAME, Block, Command, Heading, Page, Paragraph
+from characterize.report.scores import LABELS, Score, device_scores, metric_scores, score_table
+from characterize.report.tables import TextTable, format_value, to_csv
+from characterize.study.design import Design
+from characterize.study.exhibits import Exhibit
+from characterize.study.record import Record
+
+_INDEX = "../.."
+_DIGITS = 4  # of the committed CSV files: more would show the solver's tolerance
+
+
+@dataclass(frozen=True)
+class Sheet:
+    #: Its folder under results/, such as `karimi2017/amplifier2`.
+    name: str
+    title: str
+    source: str
+    files: Mapping[str, bytes | str]
+    scores: Sequence[Score]
+    failures: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class DesignRuns:
+    design: Design
+    nominal: Record
+    #: The same design with no overlay, if it has one.
+    untouched: Record | None
+    exhibits: Sequence[tuple[Exhibit, Sequence[Record]]]
+    fit: Sequence[Table]
+
+
+def design_sheet(runs: DesignRuns) -> Sheet:
+    design, record = runs.design, runs.nominal
+    published, devices = design.published, record.tables.get("devices", Table("", [])).rows
+    paired = device_scores(design.name, published, devices)
+    more = [block for each in runs.exhibits for block in exhibit_blocks(*each)]
+    if runs.untouched:
+        more += _untouched_blocks(design, record, runs.untouched)
+    if runs.fit:
+        more += [
+            Heading("The model fit"),
+            *(TextTable.from_rows(t.title, t.rows) for t in runs.fit),
+        ]
+    files = _page_files(datasheet(record, design, more, _INDEX))
+    files["metrics.csv"] = to_csv(record.rows, _DIGITS)
+    if published.devices and devices:
+        files["devices.csv"] = to_csv(with_published(devices, published), _DIGITS)
+        files["devices.tex"] = device_text(design.title, devices, published).to_latex()
+    failures = [f"{design.name}: {row['status']}: {row['cause']}" for row in record.failed]
+    scores = [*record_scores(record), *paired]
+    return Sheet(design.name, design.title, published.source, files, scores, failures)
+
+
+def system_sheet(result: ChainResult) -> Sheet:
+    name, titles = f"{result.name}/chain", result.metric_titles
+    scores = metric_scores(name, result.published, result.metrics, titles)
+    rows = [[titles[key], key, format_value(key, value)] for key, value in result.metrics.items()]
+    blocks: list[Block] = [
+        Heading("Beside the paper"),
+        Paragraph(f"{result.published.source}. {LABELS}"),
+        score_table("", scores),
+        Heading("Performance"),
+        TextTable("", ["metric", "key", "value"], rows),
+        *warning_blocks(result.warnings),
+        *detail_blocks(result.curves, result.tables),
+        Command("To run this chain:", f"characterize chain {result.name}"),
+    ]
+    subtitle = f"{result.name}: from the electrode to the decoded data, on extracted parameters."
+    files = _page_files(Page(result.title, subtitle, blocks, _INDEX))
+    failures = [f"{name}: {each}" for each in result.extraction.failures]
+    return Sheet(name, result.title, result.published.source, files, scores, failures)
+
+
+def _page_files(page: Page) -> dict[str, bytes | str]:
+    return page.markdown_files() | {HTML_NAME: page.to_html()}
+
+
+def _untouched_blocks(design: Design, fitted: Record, untouched: Record) -> list[Block]:
+    intro = f"The same sizes and conditions on {design.technology.name} with no overlay."
+    blocks: list[Block] = [Heading("On untouched PTM"), Paragraph(intro)]
+    if untouched.failed:
+        row = untouched.rows[0]
+        return [*blocks, Paragraph(f"It gives no figures. {row['status']}: {row['cause']}.")]
+    rows = [
+        [
+            *each.cells()[:2],
+            *(format_value(each.metric, r.rows[0].get(each.metric)) for r in (fitted, untouched)),
+        ]
+        for each in record_scores(untouched)
+    ]
+    blocks.append(TextTable("", ["figure", "paper", "with the overlay", "untouched"], rows))
+    if design.published.devices:
+        unlabelled = {
+            name: replace(row, id_label="predicted", gm_id_label="predicted", note="")
+            for name, row in design.published.devices.items()
+        }
+        published = replace(design.published, devices=unlabelled)
+        listed = [row for row in untouched.tables["devices"].rows if row["device"] in unlabelled]
+        blocks.append(device_text("", listed, published))
+    return blocks

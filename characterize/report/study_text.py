@@ -1,0 +1,156 @@
+"""A run's tables and verdict, for the terminal and for the datasheet alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from characterize.report.page import Command, Verdict
+from characterize.report.tables import TextTable, column_title, format_quantity, format_value
+from characterize.study.limits import Limit
+from characterize.study.record import Record
+from characterize.study.summary import MetricSummary, Yield, overall_yield, summarize
+
+MOST_FAILURES_SHOWN = 20
+_MOST_METRICS = 8
+#: What a table or a page leads with, where a bench has too many metrics to show them all.
+_HEADLINES = (
+    "gain_db", "f_low_hz", "f_high_hz", "noise_vrms", "power_w", "pef", "offset_v", "cmrr_db",
+    "delay_s", "energy_j", "resistance_ohm", "vout_v", "ripple_vpp", "efficiency",
+)  # fmt: skip
+
+
+def leading_metrics(record: Record) -> list[str]:
+    """All of them if they are few; otherwise those with limits, and the best known."""
+    known = [key for key in _HEADLINES if key in record.metrics]
+    if len(record.metrics) <= _MOST_METRICS or len(known) < 3:
+        known += record.metrics
+    limited = list(record.manifest.limits)
+    chosen = list(dict.fromkeys([*limited, *known]))[: max(_MOST_METRICS, len(limited))]
+    return [key for key in record.metrics if key in chosen]
+
+
+def cell_text(record: Record, column: str, value: Any) -> str:
+    digits = 4 if column in record.manifest.values else 3
+    return format_quantity(value, record.manifest.unit(column), digits)
+
+
+def point_name(record: Record, row: Mapping[str, Any]) -> str:
+    named = (f"{key} {cell_text(record, key, row[key])}" for key in record.manifest.varied)
+    return ", ".join(named) or "nominal"
+
+
+def conditions_text(record: Record) -> str:
+    """The technology, and the conditions that every point shares."""
+    manifest = record.manifest
+    fixed = [key for key in ("corner", "supply", "temperature") if key not in manifest.varied]
+    return ", ".join(
+        [manifest.technology, *(cell_text(record, k, manifest.values[k]) for k in fixed)]
+    )
+
+
+def limit_text(key: str, limit: Limit) -> str:
+    low, high = format_value(key, limit.min, 4), format_value(key, limit.max, 4)
+    if limit.min is None or limit.max is None:
+        return f"≤ {high}" if limit.min is None else f"≥ {low}"
+    return f"{low} to {high}"
+
+
+def yield_text(record: Record, passing: Yield) -> str:
+    """Only random samples have a confidence interval."""
+    if not record.manifest.variation or passing.total == 1:
+        return f"{passing.passed} of {passing.total}"
+    low, high = passing.interval
+    return f"{passing.passed} of {passing.total} ({100 * low:.1f}–{100 * high:.1f} %)"
+
+
+def verdict(record: Record) -> Verdict:
+    passing, failed = overall_yield(record), len(record.failed)
+    missed = [each.metric for each in summarize(record) if not each.is_met]
+    if passing.total == 1 and failed:
+        return Verdict(False, f"The point failed: {record.rows[0]['status']}.")
+    if passing.total == 1:
+        met = "Every limit is met." if record.manifest.limits else "No limits are set."
+        return Verdict(not missed, f"Limits missed: {', '.join(missed)}." if missed else met)
+    what = "meet every limit" if record.manifest.limits else "ran"
+    text = f"{yield_text(record, passing)} points {what}."
+    text += f" {failed} failed to simulate, and count against the yield." if failed else ""
+    return Verdict(passing.fraction == 1, text)
+
+
+def summary_table(record: Record, title: str = "") -> TextTable:
+    """One row for each metric. A single point has a value where a study has a range."""
+    single, sampled = len(record.rows) == 1, bool(record.manifest.variation)
+    spread = ["value"] if single else ["min", "typical", "max", "σ"]
+    rows = []
+    for each in summarize(record):
+        values = [each.typical] if single else [each.min, each.typical, each.max, each.sigma]
+        cells = [format_value(each.metric, value) for value in values]
+        if not single and not sampled:
+            cells[-1] = ""
+        titled = [record.manifest.metrics[each.metric], each.metric]
+        rows.append([*titled, *cells, *_limit_cells(record, each)])
+    header = ["metric", "key", *spread, "limit", "margin", "yield", "result"]
+    has_yield = sampled and not single and record.manifest.limits
+    notes = ["A yield's range is Wilson's 95 % interval."] if has_yield else []
+    return TextTable(title, header, rows, notes).without_empty_columns()
+
+
+def points_table(record: Record, metrics: Sequence[str], title: str = "") -> TextTable:
+    varied = record.manifest.varied
+    rows = []
+    for row in record.rows:
+        result = {True: "pass", False: "FAIL", None: ""}[row.get("passed")]
+        cells = [cell_text(record, key, row.get(key)) for key in (*varied, *metrics)]
+        rows.append([*cells, result if row["status"] == "ok" else f"{row['status']} (!)"])
+    titles = [column_title(key) for key in metrics]
+    header = [key if titles.count(t) > 1 else t for key, t in zip(metrics, titles, strict=True)]
+    return TextTable(title, [*varied, *header, "result"], rows).without_empty_columns()
+
+
+def worst_points(record: Record) -> list[Command]:
+    """The point of least margin for each limit, with the command that reproduces it."""
+    return [
+        Command(
+            f"Worst {each.metric}: {format_value(each.metric, each.worst[each.metric], 4)} "
+            f"at {point_name(record, each.worst)}",
+            record.command(each.worst, [each.metric]),
+        )
+        for each in summarize(record)
+        if each.worst and len(record.rows) > 1
+    ]
+
+
+def failed_points(record: Record, most: int = MOST_FAILURES_SHOWN) -> list[Command]:
+    usual = list(record.manifest.metrics)
+    return [
+        Command(
+            f"{point_name(record, row)}: {row['status']}: {row['cause']}",
+            record.command(row, usual),
+        )
+        for row in record.failed[:most]
+    ]
+
+
+def warning_lines(record: Record, most: int = 10) -> list[str]:
+    counts, total = record.warnings(), len(record.rows)
+    lines = [
+        message if total == 1 else f"at {counts[message]} of {total} points, for example: {message}"
+        for message in sorted(counts, key=lambda message: -counts[message])[:most]
+    ]
+    if len(counts) > most:
+        lines.append(f"and {len(counts) - most} more, in the results' warnings column")
+    if unchecked := record.manifest.unchecked:
+        lines.append(
+            f"these limits are not checked, as their metrics were left out: {', '.join(unchecked)}"
+        )
+    return lines
+
+
+def _limit_cells(record: Record, summary: MetricSummary) -> list[str]:
+    if not (summary.limit and summary.passing):
+        return [""] * 4
+    return [
+        limit_text(summary.metric, summary.limit),
+        format_value(summary.metric, summary.margin),
+        yield_text(record, summary.passing) if len(record.rows) > 1 else "",
+        "pass" if summary.is_met else "FAIL",
+    ]
