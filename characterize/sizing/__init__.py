@@ -1,1 +1,15 @@
-"""gm/ID look-up tables, retargeting, the optimiser and model fitting."""
+"""gm/ID tables, the optimiser, retargeting and model fitting."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from characterize.benches.findings import Table
+    from characterize.study.design import Design
+    from characterize.study.runner import Runner
+
+
+def fit_report(design: "Design", runner: "Runner | None" = None) -> "list[Table]":
+    """The residuals of the design's overlay, and what a fit to its device tables alone predicts."""
+    from characterize.sizing.fitting import fit_tables  # scipy is slow to import
+
+    return fit_tables(design, runner)

@@ -1,6 +1,7 @@
 """Vectorised look-ups in a transistor's simulated tables."""
 
 from collections.abc import Callable
+from contextlib import closing
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +18,10 @@ from characterize.sizing.grid import (
     simulate_noise,
 )
 from characterize.sizing.spline import OverdriveSpline, Spline
+from characterize.spice.library import library_fingerprint
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
+from characterize.study.cache import Cache, code_fingerprint, digest
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import engineering
 
@@ -59,9 +62,10 @@ class LookupTable:
     to half the technology's supply.
     """
 
-    def __init__(self, specimen: Specimen) -> None:
-        self.specimen = specimen
+    def __init__(self, specimen: Specimen, *, cache: bool = True) -> None:
+        self.specimen, self._cache = specimen, cache
         self.axes = specimen.axes()
+        self.default_vds = float(min(specimen.technology.supply, self.axes.vds[-1]) / 2)
         self._splines: dict[str, Callable[[Axes], Real]] = {}
 
     def lookup(
@@ -104,6 +108,13 @@ class LookupTable:
         over, under = (self._gm_id(at._replace(vgs=each)) - wanted for each in (low, high))
         return (low + (high - low) * over / (over - under))[()]
 
+    def gm_id_range(
+        self, l: float, *, vds: float | None = None, vsb: float = 0.0
+    ) -> tuple[float, float]:
+        """The least and the greatest gm/ID that `vgs` can give at this bias."""
+        curve = self._gm_id(self._checked(l, vds, vsb, self.axes.vgs))
+        return float(max(curve[-1], 0)), float(curve.max())
+
     def width(
         self, gm_id: ArrayLike, current: ArrayLike, l: ArrayLike, *, vds: ArrayLike | None = None,
         vsb: ArrayLike = 0.0,
@@ -114,11 +125,23 @@ class LookupTable:
 
     @cached_property
     def _grid(self) -> dict[str, Sampled]:
-        return _cached(simulate_grid, self.specimen)
+        return self._simulated(simulate_grid)
 
     @cached_property
     def _noise(self) -> dict[str, Sampled]:
-        return _cached(simulate_noise, self.specimen)
+        return self._simulated(simulate_noise)
+
+    def _simulated(self, simulate: Callable[[Specimen], dict[str, Sampled]]) -> dict[str, Sampled]:
+        specimen, technology = self.specimen, self.specimen.technology
+        if not self._cache:
+            return in_worker(simulate, specimen)
+        key = digest(
+            simulate.__name__, code_fingerprint("sizing"), library_fingerprint(),
+            technology.fingerprint(), technology.corner, specimen.polarity, specimen.width,
+            specimen.celsius,
+        )  # fmt: skip
+        with closing(Cache()) as store:
+            return store.remember(key, lambda: in_worker(simulate, specimen))
 
     def _gm_id(self, at: Axes) -> Real:
         return self._spline("gm")(at)
@@ -146,8 +169,7 @@ class LookupTable:
         self, l: ArrayLike, vds: ArrayLike | None, vsb: ArrayLike, vgs: ArrayLike | None = 0.0
     ) -> Axes:
         """The bias as arrays. Nothing is extrapolated."""
-        if vds is None:
-            vds = min(self.specimen.technology.supply, self.axes.vds[-1]) / 2
+        vds = self.default_vds if vds is None else vds
         at = Axes(*(np.asarray(each, float) for each in (l, vds, vsb, vgs)))
         for name, values, axis in zip(Axes._fields, at, self.axes, strict=True):
             slack, unit = _ROUNDING * axis[-1], "m" if name == "l" else "V"
@@ -157,12 +179,6 @@ class LookupTable:
                     f"{engineering(axis[0], unit)} to {engineering(axis[-1], unit)}"
                 )
         return at
-
-
-def _cached(
-    simulate: Callable[[Specimen], dict[str, Sampled]], specimen: Specimen
-) -> dict[str, Sampled]:
-    return in_worker(simulate, specimen)
 
 
 def _positive(name: str, values: ArrayLike) -> Real:

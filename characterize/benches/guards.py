@@ -1,0 +1,80 @@
+"""What sizing must keep safe besides a design's limits: saturation, and freedom from latching.
+
+Unlike a bench's own metrics these are given for a circuit that fails too, so they show the way out.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from characterize.benches.bench import Bench, Measurement, find_bench
+from characterize.benches.devices import device_probes, headroom, matched_groups, terminal_nodes
+from characterize.benches.latching import CrossCoupledPair, cross_coupled_pairs
+from characterize.benches.rig import Rig
+from characterize.spice.results import OperatingPoint
+from characterize.spice.simulator import simulator
+from pyspice_cells.cell import Cell
+from pyspice_cells.variation import mismatch_deviations
+
+HEADROOM = ".headroom_v"  # after a device's name
+LATCH = "latch_sigmas"
+_THRESHOLDS = ("delvto", "card.vth0", "card.vto", "card.voff")
+
+
+def guard_metrics(bench: Bench, cell: Cell) -> tuple[str, ...]:
+    """A bench with no `latch_margin`, such as a comparator's, wants its pairs to latch."""
+    can_latch = "latch_margin" in bench.metrics and bool(cross_coupled_pairs(cell))
+    return (*(pair + HEADROOM for pair in _saturated(cell)), *[LATCH] * can_latch)
+
+
+@cache
+def guarded_bench(kind: str, metrics: tuple[str, ...]) -> Bench:
+    """The bench of this kind, with these of `guard_metrics` as one more measurement."""
+    bench = find_bench(kind)
+
+    def measure(rig: Rig[Any]) -> dict[str, float]:
+        cell, saturated = rig.cell, _saturated(rig.cell)
+        pairs = cross_coupled_pairs(cell) if LATCH in metrics else []
+        probes = terminal_nodes(cell)
+        probes += device_probes([name for names in saturated.values() for name in names], ["vdsat"])
+        for pair in pairs:
+            probes += [*pair.probes(), *device_probes(pair.diodes, ["id"])]
+        point = simulator().operating_point(bench.bias(rig), probes)
+        found = {
+            pair + HEADROOM: min(headroom(cell, name, point, rig.temperature) for name in names)
+            for pair, names in saturated.items()
+        }
+        if pairs:
+            found[LATCH] = min(
+                pair.margin(point) / margin_sigma(cell, pair, point) for pair in pairs
+            )
+        return found
+
+    guards = Measurement({key: key for key in metrics}, measure, on_request=True)
+    return replace(bench, measurements=(*bench.measurements, guards))
+
+
+def margin_sigma(cell: Cell, pair: CrossCoupledPair, point: OperatingPoint) -> float:
+    """The latch margin's σ under mismatch, to first order.
+
+    A threshold error moves gm by gm/ID in weak inversion and by half that in strong inversion.
+    The former is used throughout, which errs on the safe side.
+    """
+    negative = max(sum(point.device(name, "gm") for name in pair.devices), 1e-30)
+    variance = 1e-12  # a technology may have no mismatch
+    for _, name, key, sigma in mismatch_deviations(cell):
+        if name in (*pair.devices, *pair.diodes):
+            gm, current = point.device(name, "gm"), max(abs(point.device(name, "id")), 1e-30)
+            weight = gm / negative * (1 + pair.margin(point) if name in pair.devices else 1)
+            moves_gm_by = gm / current if key in _THRESHOLDS else float(key == "mulu0")
+            variance += (weight * moves_gm_by * sigma) ** 2
+    return math.sqrt(variance)
+
+
+def _saturated(cell: Cell) -> dict[str, list[str]]:
+    return {
+        pair: names
+        for pair, names in matched_groups(cell).items()
+        if cell.transistors[names[0]].role == "saturated"
+    }

@@ -1,0 +1,81 @@
+"""`characterize size`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from characterize.cli.common import (
+    FAILED,
+    DesignArgument,
+    JobsOption,
+    JsonOption,
+    NoCacheOption,
+    SetOption,
+    TechOption,
+    assignments,
+    flag,
+    option,
+    print_json,
+    warn,
+)
+from characterize.cli.run_command import _limits as limit_table
+
+
+def command(
+    design: DesignArgument,
+    minimize: Annotated[
+        str | None, option("--minimize", "WHAT", "power, noise, pef, area, or any metric.")
+    ] = None,
+    maximize: Annotated[str | None, option("--maximize", "METRIC", "Instead.")] = None,
+    free: Annotated[
+        list[str] | None,
+        option("--free", "PATH=MIN:MAX", "Move only these: m1.w=10u:500u. Repeatable."),
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        option("--limit", "KEY=MIN:MAX", "One more limit: noise_vrms=:2u. Repeatable."),
+    ] = None,
+    corners: Annotated[bool, flag("--corners", "Meet it in every corner.")] = False,
+    supplies: Annotated[
+        str | None, option("--supplies", "LIST", "And at these supplies: -10%,+10%.")
+    ] = None,
+    temps: Annotated[str | None, option("--temps", "LIST", "And at these, in °C: 27,42.")] = None,
+    set: SetOption = None,
+    tech: TechOption = None,
+    front: Annotated[int, option("--front", "N", "Also N points of the noise-power front.")] = 0,
+    seed: Annotated[
+        int, option("--seed", "N", "0 starts at the design's values; any other, near them.")
+    ] = 0,
+    out: Annotated[
+        Path | None, option("--out", "FILE", "The new design file; DESIGN-sized.toml by default.")
+    ] = None,
+    force: Annotated[bool, flag("--force", "Replace a file that exists.")] = False,
+    jobs: JobsOption = None,
+    no_cache: NoCacheOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Find sizes that meet the design's limits."""
+    from characterize.api.sizing import size
+    from characterize.report.sizing_text import sized_tables
+
+    out = out or Path(f"{Path(design).stem}-sized.toml")
+    sized = size(
+        design, minimize=minimize, maximize=maximize, free=assignments("--free", free),
+        limits=limit_table(limit), corners=corners or None, supplies=supplies, temps=temps,
+        set=assignments("--set", set), tech=tech, front=front, seed=seed, out=out, force=force,
+        jobs=jobs, cache=not no_cache, progress=True,
+    )  # fmt: skip
+    warn(sized.warnings)
+    if json:
+        print_json([sized.to_row(), *(sized.front.rows if sized.front else ())])
+    else:
+        print("\n".join(table.to_terminal() for table in sized_tables(sized)), end="")
+    checked = (
+        f"at {sized.conditions} conditions" if sized.conditions > 1 else "at the nominal condition"
+    )
+    verdict = f"meets every limit {checked}" if sized.met else "is the nearest that was found"
+    print(*sized.problems, f"Wrote {out}, which {verdict}.", sep="\n", file=sys.stderr)
+    if not sized.met:
+        raise typer.Exit(FAILED)
