@@ -58,7 +58,8 @@ class Circuit:
             if name[0] == "v":
                 vector[self.index(f"i({name})")] += weight
             else:
-                vector -= weight * self._difference(*self.rows(self.parts[name]))
+                part = self.parts[name]
+                vector -= weight * part.values.get("m", 1.0) * self._difference(*self.rows(part))
         return vector
 
     def free_unknowns(self, *used: Real) -> list[int]:

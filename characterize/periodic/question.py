@@ -91,7 +91,7 @@ def _compared(fine: Result, rough: Result) -> Result:
     if fine is None or rough is None:
         return fine
     error = fine.error + relative_change(fine.figures, rough.figures).reshape(np.shape(fine.error))
-    return replace(fine, error=error)  # type: ignore[type-var]
+    return replace(fine, error=error)  # type: ignore[arg-type]
 
 
 def _at_bias(question: Question) -> Answer:
