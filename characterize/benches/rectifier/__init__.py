@@ -1,0 +1,19 @@
+"""The bench of a full-wave rectifier with a floating source."""
+
+from characterize.benches.bench import Bench, Measurement
+from characterize.benches.rectifier import conversion
+from characterize.benches.rectifier.fixture import RectifierSettings, idle_deck
+
+_BRIDGE = ("in_a", "in_b", "out", "vss")
+_TIMED = (*_BRIDGE, "vdd", "clk", "gate_a", "tune_on", "tune_off")
+
+BENCH = Bench(
+    ports=(_BRIDGE, (*_BRIDGE, "vdd"), (*_BRIDGE, "vdd", "clk"), _TIMED, (*_TIMED, "mode")),
+    settings=RectifierSettings,
+    measurements=(
+        Measurement(conversion.METRICS, conversion.measure_conversion),
+        Measurement(conversion.STEP_METRICS, conversion.measure_step_error, on_request=True),
+    ),
+    bias=idle_deck,
+    scripts={},
+)

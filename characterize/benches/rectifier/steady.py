@@ -1,0 +1,211 @@
+"""Finds the steady state, and proves that it is one.
+
+A reservoir takes thousands of carrier cycles to charge. So a run begins with a small one, lets it
+grow to its true size, and only then measures. Timing loops could not follow so quick an output:
+they keep the true reservoir, and between runs the output is moved towards charge balance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from characterize.benches.devices import terminal_nodes
+from characterize.benches.losses import loss_probes
+from characterize.benches.rectifier.fixture import (
+    Corners,
+    Fixture,
+    Start,
+    driven_ports,
+    frame_cycles,
+    rectifier_deck,
+    source_elements,
+    transient,
+    variant,
+)
+from characterize.benches.rectifier.timing import loop_states, tuning_ports
+from characterize.measure.power import Window, charge_imbalance
+from characterize.spice.errors import SimulationError
+from characterize.spice.results import Waves
+from pyspice_cells.units import engineering
+
+#: Of the load current. Locked timing loops move the current from frame to frame.
+MOST_IMBALANCE, MOST_DITHERED_IMBALANCE = 0.002, 0.01
+_MOST_DRIFT = 0.02  # of the input power, between the window's halves
+_TARGET_TOLERANCE = 0.003
+_TARGET_TRIES = 8
+_GROWTH_CORNERS = 12
+_MISTIMED = 0.1  # of the load current
+_LONGEST_MOVE = 0.15  # of the output, between two runs
+#: The output's relative rise for each unit of imbalance: the first guess, and what is believed.
+_COMPLIANCE, _COMPLIANCES = 0.27, (0.1, 1.0)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    stop: float
+    measured: float  # the window's length
+    farads: Corners = ()
+
+
+@dataclass(frozen=True)
+class Run:
+    """A transient whose `window` has the true reservoir. `settle` returns only steady ones."""
+
+    #: With the amplitude that was used, and the cycles that it took.
+    rig: Fixture
+    waves: Waves
+    window: Window
+
+    @property
+    def vout(self) -> float:
+        return self.window.mean(self.waves["rail"])
+
+    @property
+    def end(self) -> Start:
+        return Start.after(self.rig, self.waves)
+
+    @property
+    def imbalance(self) -> float:
+        drawn = self.waves["rail"] / self.rig.settings.load
+        return charge_imbalance(self.window, self.waves["i(v_out)"], drawn)
+
+    @property
+    def output_power(self) -> float:
+        """Into the load and the reservoir, whose share is within the settling tolerance."""
+        return self.window.power(self.waves["rail"], self.waves["i(v_out)"])
+
+    def carrier_power(self, window: Window) -> float:
+        return window.power(self.waves.between("in_a", "in_b"), self.waves["i(v_in)"])
+
+    @property
+    def clock_power(self) -> float:
+        waves, ports = self.waves, driven_ports(self.rig)
+        return -sum(self.window.power(waves[port], waves[f"i(b_{port})"]) for port in ports)
+
+    @property
+    def input_power(self) -> float:
+        return self.carrier_power(self.window) + self.clock_power
+
+    @property
+    def efficiency(self) -> float:
+        return self.output_power / self.input_power
+
+
+def growing(rig: Fixture) -> Schedule:
+    """Half of the run has a small reservoir, a quarter grows it, and the last is measured."""
+    settings, pair = rig.settings, 2 * frame_cycles(rig)
+    quarter = math.ceil(settings.cycles / 4 / pair) * pair * settings.period
+    small = quarter * (2 if tuning_ports(rig) else 0.5) / settings.load
+    if small >= settings.reservoir:
+        return Schedule(4 * quarter, quarter)
+    progress = np.linspace(0, 1, _GROWTH_CORNERS)
+    farads = small * (settings.reservoir / small) ** progress**2
+    corners = zip(quarter * (2 + progress), farads, strict=True)
+    return Schedule(4 * quarter, quarter, [(0.0, small), *corners])
+
+
+def held(rig: Fixture) -> Schedule:
+    """The true reservoir throughout, and the second half measured."""
+    frame = frame_cycles(rig)
+    half = max(math.ceil(rig.settings.cycles / 2 / frame), 3) * frame * rig.settings.period
+    return Schedule(2 * half, half)
+
+
+def terminal_probes(rig: Fixture) -> list[str]:
+    """What a `Run` needs for its powers, its end and its voltage ratings."""
+    probes = [*rig.cell.ports, *terminal_nodes(rig.cell), *rig.cell.seeds, "rail"]
+    probes += ["i(v_in)", "i(v_out)", *(f"i(b_{port})" for port in driven_ports(rig))]
+    return probes + ["i(vdd)"] * ("vdd" in rig.cell.ports)
+
+
+def steady_state(rig: Fixture) -> Run:
+    """At the settings' amplitude, or at the one that gives `target_vout`. Use `rig.once`."""
+    state, target = settle(rig, Start.guessed(rig)), rig.settings.target_vout
+    if target is None:
+        return state
+    before = (0.0, 0.0)
+    for _ in range(_TARGET_TRIES):
+        amplitude, vout = state.rig.settings.amplitude, state.vout
+        if abs(vout / target - 1) < _TARGET_TOLERANCE:
+            return state
+        slope = (vout - before[1]) / (amplitude - before[0])
+        wanted = amplitude + (target - vout) / slope if slope > 0 else 2 * amplitude
+        before = (amplitude, vout)
+        driven = variant(rig, amplitude=min(max(wanted, amplitude / 4), 4 * amplitude))
+        state = settle(driven, state.end.moved_to(rig, target))
+    raise SimulationError(
+        "unmeasurable",
+        f"no amplitude gave {engineering(target, 'V')}: the last, "
+        f"{engineering(state.rig.settings.amplitude, 'V')}, gave {engineering(state.vout, 'V')}",
+    )
+
+
+def settle(rig: Fixture, start: Start) -> Run:
+    """Each attempt starts where the last one ended, until one is steady."""
+    has_loops = bool(tuning_ports(rig))
+    spent, attempts, before = 0, 0, None
+    while True:
+        run, cycles = (
+            _run(rig, start, held(rig) if has_loops else growing(rig)),
+            rig.settings.cycles,
+        )
+        if not (fault := _fault(run)):
+            return run
+        spent, attempts = spent + cycles, attempts + 1
+        # Timing loops keep their progress and want more attempts. A tuned source wants longer ones.
+        if attempts % (6 if has_loops else 1) == 0:
+            cycles *= 2
+        if spent + cycles > rig.settings.most_cycles:
+            raise SimulationError(
+                "unsettled",
+                f"no steady state after {spent} carrier cycles: {fault}. "
+                "A larger bench.most_cycles allows a longer run.",
+            )
+        start, now = run.end, (run.vout, run.imbalance)
+        if _is_capturing(run):
+            start = start.moved_to(rig, float(run.waves["rail"][0]))
+        elif has_loops:
+            start, before = start.moved_to(rig, towards_balance(now, before)), now
+        rig = variant(rig, cycles=cycles)
+
+
+def towards_balance(now: tuple[float, float], before: tuple[float, float] | None) -> float:
+    """A cautious secant step on (output, charge imbalance): the next output to try."""
+    vout, imbalance = now
+    compliance = _COMPLIANCE
+    if before and abs(before[1] - imbalance) > MOST_DITHERED_IMBALANCE:
+        found = (1 - before[0] / vout) / (before[1] - imbalance)
+        compliance = found if _COMPLIANCES[0] < found < _COMPLIANCES[1] else compliance
+    return vout * (1 + min(max(compliance * imbalance, -_LONGEST_MOVE), _LONGEST_MOVE))
+
+
+def _is_capturing(run: Run) -> bool:
+    """Whether a shortfall may be the loops' doing, so that the output should wait for them."""
+    return run.imbalance < -_MISTIMED and "slewing" in loop_states(run.rig, run.waves).values()
+
+
+def _run(rig: Fixture, start: Start, plan: Schedule) -> Run:
+    deck = rectifier_deck(rig, start, farads=plan.farads)
+    parts = [*rig.cell.elements.values(), *source_elements(rig.settings)]
+    waves = transient(
+        rig, deck, plan.stop, [*terminal_probes(rig), *loss_probes(parts, deck.cards)]
+    )
+    return Run(rig, waves, Window.last(waves.axis, plan.measured))
+
+
+def _fault(run: Run) -> str:
+    """Why the window is not steady; empty if it is."""
+    if run.vout <= 0:
+        raise SimulationError("unmeasurable", "the cell gives no positive output")
+    loops, imbalance = loop_states(run.rig, run.waves), run.imbalance
+    if abs(imbalance) > (MOST_DITHERED_IMBALANCE if loops else MOST_IMBALANCE):
+        way = "gains" if imbalance > 0 else "gives"
+        return f"the reservoir still {way} {abs(imbalance):.1%} of the load's current"
+    first, second = map(run.carrier_power, run.window.split(2))
+    if abs(second - first) > _MOST_DRIFT * abs(first):
+        return f"the input power still moves by {abs(second / first - 1):.1%}"
+    for port, loop in loops.items():
+        if loop == "slewing":
+            return f"the loop on {port} is still slewing"
+    return ""
