@@ -25,9 +25,15 @@ from pyspice_cells.element import piecewise, source
 
 #: The right decisions of the test pattern, which has each after each.
 PATTERN = (1, -1, -1, 1)
-STEPS_PER_BEAT = 25
+#: At least. What a reset leaves is exponential in time, so it needs many steps.
+_STEPS_PER_BEAT, _STEPS_PER_CYCLE = 25, 200
 #: The input is right only from this many beats before the firing edge to this many after it.
 _SETUP, _HOLD = 1 / 8, 0.4
+
+
+def cycle_step(rig: Fixture) -> float:
+    times = timing(rig)
+    return min(times.beat / _STEPS_PER_BEAT, times.period / _STEPS_PER_CYCLE)
 
 
 def pattern_deck(rig: Fixture, volts: float = 0.0) -> Deck:
@@ -94,7 +100,7 @@ def _metered(rig: Fixture) -> list[str]:
 
 
 def _run(rig: Fixture, deck: Deck, stop: float, probes: Sequence[str]) -> Waves:
-    return simulator().transient(deck, stop, timing(rig).beat / STEPS_PER_BEAT, probes)
+    return simulator().transient(deck, stop, cycle_step(rig), probes)
 
 
 def _holds(rig: Fixture, waves: Waves, cycle: int, sign: int) -> bool:

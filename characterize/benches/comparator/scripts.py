@@ -1,6 +1,6 @@
 """Decks for plain ngspice."""
 
-from characterize.benches.comparator.cycles import PATTERN, STEPS_PER_BEAT, pattern_deck
+from characterize.benches.comparator.cycles import PATTERN, cycle_step, pattern_deck
 from characterize.benches.comparator.fixture import Fixture, comparator_deck, timing
 from characterize.benches.meters import power_commands
 from pyspice_cells.element import bare_float
@@ -24,7 +24,7 @@ def delay_script(rig: Fixture) -> str:
 
 def energy_script(rig: Fixture) -> str:
     times = timing(rig)
-    step = bare_float(times.beat / STEPS_PER_BEAT)
+    step = bare_float(cycle_step(rig))
     start, stop = times.period, len(PATTERN) * times.period
     return pattern_deck(rig).script(
         [
