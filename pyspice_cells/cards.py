@@ -1,11 +1,17 @@
 """Model cards as tables of parameters, and the stated changes that are laid over them."""
 
-import textwrap
-from collections.abc import Mapping
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.transistor import Polarity
+
+#: An element's value under such a key, as `card.voff`, shifts that parameter for it alone.
+IN_CARD = "card."
+_LINE = re.compile(r"\S.{0,95}(?= |$)|\S+")
 
 Card = dict[str, float | str]
 #: One value for both polarities, or (NMOS, PMOS).
@@ -56,5 +62,33 @@ def card_text(name: str, kind: str, card: Mapping[str, float | str]) -> str:
         f"{key}={value if isinstance(value, str) else format(value, '.10g')}"
         for key, value in card.items()
     )
-    lines = textwrap.wrap(words, 96, break_on_hyphens=False, break_long_words=False)
-    return "\n+ ".join([f".model {name} {kind}", *lines])
+    return "\n+ ".join([f".model {name} {kind}", *_LINE.findall(words)])
+
+
+def has_private_card(part: Element) -> bool:
+    return IN_CARD in " ".join(part.values)
+
+
+def private_cards(parts: Sequence[Element], cards: str) -> tuple[list[Element], str]:
+    """Give each element that shifts its model's parameters a shifted copy of the card."""
+    written, copies = [], {}
+    for part in parts:
+        if has_private_card(part):
+            values = {k: v for k, v in part.values.items() if not k.startswith(IN_CARD)}
+            shifts = {k[len(IN_CARD) :]: v for k, v in part.values.items() if k not in values}
+            name = (
+                f"{part.model}_{hashlib.blake2b(repr(shifts).encode(), digest_size=6).hexdigest()}"
+            )
+            copies[name] = _shifted(cards, part.model, name, shifts)
+            part = part._replace(values=values, model=name)
+        written.append(part)
+    return written, "\n".join([cards, *copies.values()])
+
+
+def _shifted(cards: str, model: str, name: str, shifts: Mapping[str, float]) -> str:
+    (body,) = re.findall(rf"(?m)^\.model {re.escape(model)}( .*(?:\n\+.*)*)", cards)
+
+    def moved(found: re.Match[str]) -> str:
+        return f" {found[1]}={float(found[2]) + shifts[found[1]]:.12g}"
+
+    return f".model {name}" + re.sub(rf" ({'|'.join(shifts)})=(\S+)", moved, body)

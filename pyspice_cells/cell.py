@@ -1,6 +1,6 @@
 """The circuit that a builder draws: a flat list of elements, wired by name."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar, NamedTuple, Protocol
 
 from pyspice_cells import element
@@ -22,6 +22,18 @@ class Level(NamedTuple):
 
     def at(self, supply: float) -> float:
         return self.volts + self.of_supply * supply
+
+
+class Deviation(NamedTuple):
+    """A random variable, such as `m1a.vth`, and a value that it moves.
+
+    Deviations that share a name share a draw. A key such as `card.voff` is in the element's model.
+    """
+
+    name: str
+    element: str
+    key: str
+    sigma: float  # in the value's own unit
 
 
 class Builder(Protocol):
@@ -50,6 +62,8 @@ class Cell:
         self.reference_voltages: dict[str, Level] = {}
         #: First guesses that steer the operating point to the intended solution.
         self.seeds: dict[str, Level] = {}
+        #: For an imported circuit, finds the mismatch that its own models state.
+        self.stated_mismatch: Callable[[], list[Deviation]] | None = None
 
     def nmos(
         self, name: str, size: Mos, *, d: str, g: str, s: str, b: str = "vss",
@@ -65,7 +79,11 @@ class Cell:
 
     def transistor(self, name: str, nodes: tuple[str, ...], device: Transistor) -> None:
         self.tech.check_size(name, device.size)
-        self.add(self.tech.transistor(name, nodes, device), "m")
+        if self.tech.wraps:
+            for part in self.tech.wrapped(name, nodes, device):
+                self.add(part)
+        else:
+            self.add(self.tech.transistor(name, nodes, device), "m")
         self.transistors[name] = device
 
     def resistor(self, name: str, ohms: float, a: str, b: str, *, on_chip: bool = True) -> None:

@@ -1,26 +1,30 @@
 """The Predictive Technology Model processes, read from the tables in models/ptm."""
 
-import hashlib
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from pyspice_cells.cards import Card, Change, Overlay, Paired, card_text, for_polarity
 from pyspice_cells.element import Element, comment
 from pyspice_cells.errors import InputError, unknown
-from pyspice_cells.technology import Flavour, Matching, Spread, Technology
+from pyspice_cells.technology import (
+    OXIDE_PERMITTIVITY,
+    SLOPE_FACTOR,
+    Flavour,
+    Matching,
+    Spread,
+    Technology,
+)
 from pyspice_cells.transistor import Polarity, Transistor
 from pyspice_cells.units import ZERO_CELSIUS, thermal_voltage
 
 _IN_WHEEL = Path(__file__).with_name("_ptm")
 TABLES = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[1] / "models" / "ptm"
 
-OXIDE_PERMITTIVITY = 3.9 * 8.854e-12  # F/m
-_SLOPE_FACTOR = 1.35  # nominal n, so that the inversion coefficient needs no bias point
 _POLARITIES: tuple[Polarity, Polarity] = ("nmos", "pmos")
 _SLOWNESS = {"t": 0, "s": 1, "f": -1}
 
@@ -33,14 +37,6 @@ class PtmTechnology(Technology):
     published: Mapping[str, Paired]
     repairs: tuple[Change, ...]
     derivations: Mapping[str, tuple[Change, ...]]
-    overlay: Overlay | None = None
-
-    def with_overlay(self, overlay: Overlay | None) -> Self:
-        if overlay and overlay.technology != self.name:
-            raise InputError(
-                f"overlay {overlay.name!r} is for {overlay.technology}, not for {self.name}"
-            )
-        return replace(self, overlay=overlay)
 
     def card(self, polarity: Polarity, flavour: str = "core", role: str = "") -> Card:
         card = {key: for_polarity(value, polarity) for key, value in self.published.items()}
@@ -74,12 +70,15 @@ class PtmTechnology(Technology):
             self._written[wanted] = "\n".join([*map(comment, notes), *texts])
         return self._written[wanted]
 
+    def device_names(self) -> Mapping[str, tuple[Polarity, str, str]]:
+        return self._models
+
     def specific_current(self, polarity: Polarity, flavour: str, celsius: float) -> float:
         card = self.card(polarity, flavour or self.default_flavour)
         oxide = OXIDE_PERMITTIVITY / float(card.get("toxe") or card["tox"])
         warming = (celsius + ZERO_CELSIUS) / (float(card["tnom"]) + ZERO_CELSIUS)
         mobility = float(card["u0"]) * warming ** float(card["ute"])
-        return 2 * _SLOPE_FACTOR * mobility * oxide * thermal_voltage(celsius) ** 2
+        return 2 * SLOPE_FACTOR * mobility * oxide * thermal_voltage(celsius) ** 2
 
     def assumptions(self) -> list[str]:
         flavour = self.flavour()
@@ -92,10 +91,6 @@ class PtmTechnology(Technology):
             f"A_β {self.matching.current_factor * 1e8:g} %·µm, "
             f"A_C {self.matching.capacitance * 1e8:g} %·µm.",
         ]
-
-    def fingerprint(self) -> str:
-        content = [getattr(self, each.name) for each in fields(self) if each.name != "corner"]
-        return hashlib.sha256(repr(content).encode()).hexdigest()
 
     def _changes(self, flavour: str) -> tuple[Change, ...]:
         overlaid = self.overlay.changes if self.overlay and flavour == "core" else ()

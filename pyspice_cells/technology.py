@@ -1,17 +1,25 @@
 """What cells and benches need from a process, whatever its models look like."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
-from typing import Self, cast
+from typing import ClassVar, Self, cast
 
+from pyspice_cells.cards import Overlay
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.transistor import Mos, Polarity, Transistor
 from pyspice_cells.units import engineering
 
+OXIDE_PERMITTIVITY = 3.9 * 8.854e-12  # F/m
+SLOPE_FACTOR = 1.35  # nominal n, so that the inversion coefficient needs no bias point
 _ROUNDING = 1 - 1e-9
+
+
+#: A random cause, the element's value that it moves, and its σ in that value's unit.
+Term = tuple[str, str, float]
 
 
 @dataclass(frozen=True)
@@ -59,11 +67,25 @@ class Technology(ABC):
     corners: tuple[str, ...]  # the typical one first
     corner: str
     default_flavour: str = "core"
+    #: Changes to the core flavour's cards.
+    overlay: Overlay | None = None
+    #: What was ignored in reading a user's files, a line each.
+    notes: tuple[str, ...] = ()
+
+    #: Whether a transistor may come with parasitic elements, which `wrapped` gives.
+    wraps: ClassVar[bool] = False
 
     def at(self, corner: str) -> Self:
         if corner not in self.corners:
             raise InputError(unknown(f"corner of {self.name}", corner, self.corners))
         return self if corner == self.corner else cast(Self, _at_corner(self, corner))
+
+    def with_overlay(self, overlay: Overlay | None) -> Self:
+        if overlay and overlay.technology != self.name:
+            raise InputError(
+                f"overlay {overlay.name!r} is for {overlay.technology}, not for {self.name}"
+            )
+        return replace(self, overlay=overlay)
 
     def with_flavour(self, flavour: str) -> Self:
         """The same process, with another flavour for the devices that name none."""
@@ -99,9 +121,27 @@ class Technology(ABC):
         threshold = self.flavour(device.size.flavour).threshold_mismatch
         return threshold / pair_area, self.matching.current_factor / pair_area
 
+    def mismatch_terms(self, device: Transistor, part: Element) -> Iterable[Term]:
+        """The same as independent causes, of which a foundry's model may have more."""
+        threshold, current_factor = self.mismatch(device)
+        return ("vth", "delvto", threshold), ("beta", "mulu0", current_factor)
+
+    def drift(self, device: Transistor, part: Element) -> Iterable[Term]:
+        """What moves from die to die, for all devices of a polarity together."""
+        spread = self.spread
+        return (("vth", "delvto", spread.threshold / 3), ("beta", "mulu0", spread.mobility / 3))
+
+    def wrapped(self, name: str, nodes: tuple[str, ...], device: Transistor) -> list[Element]:
+        """The `m` element, then the parasitic elements that its model puts around it."""
+        return [self.transistor(name, nodes, device)]
+
+    @abstractmethod
+    def device_names(self) -> Mapping[str, tuple[Polarity, str, str]]:
+        """The names that a user's netlist may use, each with its polarity, flavour and role."""
+
     @abstractmethod
     def transistor(self, name: str, nodes: tuple[str, ...], device: Transistor) -> Element:
-        """The `m` element, with `delvto` and `mulu0` among its values to carry mismatch."""
+        """The `m` element, with `delvto` and `mulu0` among its values if its model takes them."""
 
     @abstractmethod
     def cards(self, models: Iterable[str] | None = None) -> str:
@@ -115,9 +155,14 @@ class Technology(ABC):
     def assumptions(self) -> list[str]:
         """What a reader of the results should know about these models, a sentence each."""
 
-    @abstractmethod
     def fingerprint(self) -> str:
         """A hash of everything here that can change a result, at any corner."""
+        content = [getattr(self, each.name) for each in fields(self) if each.name != "corner"]
+        return hashlib.sha256(repr(content).encode()).hexdigest()
+
+    def threshold_probe(self, model: str) -> str:
+        """What ngspice calls the threshold voltage of a transistor on this model."""
+        return "vth"
 
     def noise_warnings(self, models: Iterable[str]) -> list[str]:
         """What to say whenever noise is reported on these models."""

@@ -4,32 +4,29 @@ import copy
 import hashlib
 from collections.abc import Iterable, Mapping
 from statistics import NormalDist
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from pyspice_cells.cell import Cell
+from pyspice_cells.cell import Cell, Deviation
 from pyspice_cells.element import MAIN_VALUE
+
+__all__ = [
+    "Deviation", "Variation", "deviated", "draw", "global_deviations", "mismatch_deviations",
+    "sampled",
+]  # fmt: skip
 
 Variation = Literal["mismatch", "global", "both"]
 
 _NORMAL = NormalDist()
 
 
-class Deviation(NamedTuple):
-    """One independent random variable, such as `m1a.vth`, and the value that it moves."""
-
-    name: str
-    element: str
-    key: str
-    sigma: float  # in the value's own unit
-
-
 def mismatch_deviations(cell: Cell) -> list[Deviation]:
-    deviations = []
+    deviations = list(cell.stated_mismatch()) if cell.stated_mismatch else []
+    stated = {each.element for each in deviations}
     for name, device in cell.transistors.items():
-        label = cell.elements[name].label
-        threshold, current_factor = cell.tech.mismatch(device)
-        deviations.append(Deviation(f"{label}.vth", name, "delvto", threshold))
-        deviations.append(Deviation(f"{label}.beta", name, "mulu0", current_factor))
+        if name not in stated:
+            label = (part := cell.elements[name]).label
+            for cause, key, sigma in cell.tech.mismatch_terms(device, part):
+                deviations.append(Deviation(f"{label}.{cause}", name, key, sigma))
     matching = cell.tech.matching
     for name in cell.on_chip:
         part, key = cell.elements[name], MAIN_VALUE[name[0]]
@@ -41,15 +38,11 @@ def mismatch_deviations(cell: Cell) -> list[Deviation]:
 
 
 def global_deviations(cell: Cell) -> list[Deviation]:
-    """Deviations that share a name share a draw. A corner lies three σ away."""
+    """A corner lies three σ away."""
     spread, deviations = cell.tech.spread, []
     for name, device in cell.transistors.items():
-        deviations.append(
-            Deviation(f"all {device.polarity}.vth", name, "delvto", spread.threshold / 3)
-        )
-        deviations.append(
-            Deviation(f"all {device.polarity}.beta", name, "mulu0", spread.mobility / 3)
-        )
+        for cause, key, sigma in cell.tech.drift(device, cell.elements[name]):
+            deviations.append(Deviation(f"all {device.polarity}.{cause}", name, key, sigma))
     for name in cell.on_chip:
         key = MAIN_VALUE[name[0]]
         sigma = getattr(spread, key) / 3 * cell.elements[name].values[key]
@@ -65,13 +58,17 @@ def draw(seed: int, sample: int, name: str) -> float:
 
 def deviated(cell: Cell, deviations: Iterable[Deviation], sigmas: Mapping[str, float]) -> Cell:
     """A copy of the cell, with each named deviation moved by that many σ."""
+    changed: dict[str, dict[str, float]] = {}
+    for name, element, key, sigma in deviations:
+        if name in sigmas:
+            values = changed.get(element) or changed.setdefault(
+                element, {**cell.elements[element].values}
+            )
+            values[key] = values.get(key, 0.0) + sigmas[name] * sigma
     moved = copy.copy(cell)
-    moved.elements = dict(cell.elements)
-    for each in deviations:
-        if each.name in sigmas:
-            part = moved.elements[each.element]
-            value = part.values[each.key] + sigmas[each.name] * each.sigma
-            moved.elements[each.element] = part.with_values(**{each.key: value})
+    moved.elements = cell.elements | {
+        name: cell.elements[name]._replace(values=values) for name, values in changed.items()
+    }
     return moved
 
 

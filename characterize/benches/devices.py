@@ -19,8 +19,9 @@ from pyspice_cells.units import engineering, thermal_voltage
 #: In weak inversion the current is within 5 % of its saturated value at this many U_T.
 SATURATION_UT = 3
 _OFF_BELOW = 1e-7  # inversion coefficient
+_SAME_STATE = 0.1  # V, the most by which a terminal differs between the halves of one row
 _SIDE = re.compile(r"(?<=\d)[ab](?=$|\.)|_[ab](?=$|\.)")
-_TABLE_PARAMETERS = ("id", "gm", "gds", "gmbs", "vth", "vdsat")
+_TABLE_PARAMETERS = ("id", "gm", "gds", "gmbs", "vdsat")
 
 
 def terminal_nodes(cell: Cell) -> list[str]:
@@ -76,7 +77,7 @@ def matched_groups(cell: Cell) -> dict[str, list[str]]:
     """Transistors by row: `m1a` and `m1b` are the pair `m1` if they are drawn alike."""
     by_stem: dict[str, list[str]] = {}
     for name in cell.transistors:
-        by_stem.setdefault(_stem(cell.elements[name].label), []).append(name)
+        by_stem.setdefault(pair_name(cell.elements[name].label), []).append(name)
     groups = {}
     for stem, names in by_stem.items():
         if len(names) > 1 and len({cell.transistors[name] for name in names}) == 1:
@@ -89,10 +90,11 @@ def matched_groups(cell: Cell) -> dict[str, list[str]]:
 def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     """One row for each matched pair, with its warnings. Voltages are positive when on."""
     probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]
+    probes += [_threshold_probe(cell, name) for name in cell.transistors]
     point = simulator().operating_point(deck, probes)
     rows = [
         _row(cell, pair, names, point, deck.temperature)
-        for pair, names in matched_groups(cell).items()
+        for pair, names in _rows_of(cell, point).items()
     ]
     headrooms = {
         name: headroom(cell, name, point, deck.temperature)
@@ -101,6 +103,22 @@ def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     }
     warnings = unsaturated_warnings(cell, headrooms) + rating_warnings(cell, point)
     return Table("Device sizes and operating points", rows), warnings
+
+
+def _threshold_probe(cell: Cell, name: str) -> str:
+    return f"@{name}[{cell.tech.threshold_probe(cell.elements[name].model)}]"
+
+
+def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[str]]:
+    """A pair's halves get a row each if their states differ, as the mean is neither's."""
+    rows = {}
+    for pair, names in matched_groups(cell).items():
+        levels = np.array([[point[node] for node in cell.elements[n].nodes] for n in names])
+        if np.ptp(levels, axis=0).max() > _SAME_STATE:
+            rows |= {cell.elements[name].label: [name] for name in names}
+        else:
+            rows[pair] = names
+    return rows
 
 
 def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius: float) -> Row:
@@ -125,7 +143,7 @@ def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius
         "vgs_v": fmean(g - min(d, s) for d, g, s, _ in levels),
         "vds_v": fmean(abs(d - s) for d, _, s, _ in levels),
         "vsb_v": fmean(min(d, s) - b for d, _, s, b in levels),
-        "vth_v": mean["vth"],
+        "vth_v": fmean(abs(point[_threshold_probe(cell, name)]) for name in names),
         "headroom_v": room,
         "gm": mean["gm"],
         "gds": mean["gds"],
@@ -139,7 +157,8 @@ def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius
 
 
 @lru_cache(maxsize=4096)
-def _stem(label: str) -> str:
+def pair_name(label: str) -> str:
+    """`m1` for `m1a` and `m1b`, and `c_in` for `c_in_a`."""
     return _SIDE.sub("", label)
 
 

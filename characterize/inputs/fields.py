@@ -5,7 +5,17 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass, replace
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    Self,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
@@ -16,6 +26,16 @@ T = TypeVar("T")
 
 _PLAIN = Unit("", "any")
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
+
+
+class OwnLeaves:
+    """Its settable values are not its fields: they are known only once a user's file is read."""
+
+    def leaves(self) -> dict[str, tuple[Any, Any]]:
+        raise NotImplementedError
+
+    def with_leaves(self, values: Mapping[str, Any]) -> Self:
+        raise NotImplementedError
 
 
 def parse_toml(where: Where) -> dict[str, Any]:
@@ -115,6 +135,8 @@ def field_types(cls: type) -> dict[str, Any]:
 
 def leaves(instance: Any, prefix: str = "") -> dict[str, tuple[Any, Any]]:
     """Every settable value under its dotted path, with its annotation: `m1.w: (1e-4, Metres)`."""
+    if isinstance(instance, OwnLeaves):
+        return {prefix + path: leaf for path, leaf in instance.leaves().items()}
     found: dict[str, tuple[Any, Any]] = {}
     for name, annotation in field_types(type(instance)).items():  # type: ignore[arg-type]
         value = getattr(instance, name)
@@ -127,6 +149,8 @@ def leaves(instance: Any, prefix: str = "") -> dict[str, tuple[Any, Any]]:
 
 def with_leaves(instance: T, values: Mapping[str, Any]) -> T:
     """A copy with the values at these dotted paths replaced, all at once."""
+    if isinstance(instance, OwnLeaves):
+        return instance.with_leaves(values) if values else instance
     changes: dict[str, Any] = {}
     nested: dict[str, dict[str, Any]] = {}
     for path, value in values.items():

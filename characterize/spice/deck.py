@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from pyspice_cells.cards import private_cards
 from pyspice_cells.element import Element, bare_float, comment
 
 #: ngspice's defaults are made for microamperes. Its gmin alone is a 1 TΩ resistor.
@@ -46,7 +47,8 @@ class Deck:
     def lines(self, number: Callable[[float], str] = bare_float) -> list[str]:
         """The circuit, without `.end`."""
         lines = [comment(self.title)]
-        for part in self.elements:
+        parts, cards = private_cards(self.elements, self.cards)
+        for part in parts:
             if part.name in self.headings:
                 lines += ["", comment(self.headings[part.name])]
             lines.append(part.line(number))
@@ -55,7 +57,7 @@ class Deck:
             lines += [f"{card} v({node})={number(volts)}" for node, volts in voltages.items()]
         options = {**self.options, "temp": self.temperature}
         words = (f"{k}={v if isinstance(v, str) else number(v)}" for k, v in options.items())
-        return [*lines, f".options {' '.join(words)}", "", *self.cards.splitlines()]
+        return [*lines, f".options {' '.join(words)}", "", *cards.splitlines()]
 
     def script(self, commands: Iterable[str]) -> str:
         """A self-contained file that `ngspice -b` runs."""

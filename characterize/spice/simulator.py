@@ -12,6 +12,7 @@ from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
 from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
+from pyspice_cells.cards import has_private_card
 from pyspice_cells.element import checked_name
 
 if TYPE_CHECKING:
@@ -224,8 +225,10 @@ def _alterations(old: Deck, new: Deck) -> list[str] | None:
             continue
         if was._replace(values=now.values) != now or was.values.keys() != now.values.keys():
             return None
+        if has_private_card(now):
+            return None
         commands += [
-            f"alter @{checked_name(now.name)}[{checked_name(key)}] = {exact(value)}"
+            f"alter @{checked_name(now.name)}[{checked_name(key)}] = [ {exact(value)} ]"
             for key, value in now.values.items()
             if value != was.values[key]
         ]

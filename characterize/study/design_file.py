@@ -11,9 +11,10 @@ from characterize.inputs.places import Where
 from characterize.inputs.text import read_text
 from characterize.study.design import Conditions, Design
 from characterize.study.published import read_published
+from pyspice_cells.cards import Overlay
 from pyspice_cells.cell import Builder
 from pyspice_cells.errors import InputError, unknown
-from pyspice_cells.ptm import load_technology
+from pyspice_cells.ptm import load_overlay, load_technology, overlay_names, technology_names
 from pyspice_cells.registry import find_builder
 from pyspice_cells.technology import Technology
 
@@ -23,15 +24,18 @@ SHIPPED = Path(__file__).parents[1] / "designs"
 #: A shipped name such as "karimi2017/amplifier2", the path of a TOML file, or a loaded design.
 DesignLike = str | PathLike[str] | Design
 
-_TABLES = ("conditions", "parameters", "bench", "published")
+#: The keys that may hold a path, which starts from the design file's folder.
+PATH_KEYS = (("technology",), ("overlay",), ("circuit", "netlist"), ("circuit", "python"))
+
+_TABLES = ("circuit", "conditions", "parameters", "bench", "published")
 #: Tables that other modules read, from `Design.sections`.
 _SECTIONS = ("limits", "study", "sizing", "fit", "exhibits")
 
 
 @dataclass(frozen=True)
 class _Header:
-    technology: str
-    cell: str
+    technology: str = ""
+    cell: str = ""
     format: int = FORMAT
     title: str = ""
     overlay: str = ""
@@ -75,10 +79,10 @@ def parse_design(where: Where, name: str, folder: Path) -> Design:
             raise (where / key).error(unknown("key", key, known))
     scalars = {key: table[key] for key in _Header.__dataclass_fields__ if key in table}
     header = from_table(_Header, scalars, where)
-    technology = _technology(header, where)
-    builder = _builder(header, table, where)
-    conditions = {"supply": technology.supply, "corner": technology.corner}
-    conditions |= lower_keys(table.get("conditions", {}), where / "conditions")
+    given = lower_keys(table.get("conditions", {}), where / "conditions")
+    builder, technology = _circuit(header, table, where, folder)
+    usual = {"supply": technology.supply} if technology.supply else {}
+    conditions = usual | {"corner": technology.corner} | given
     design = Design(
         name,
         header.title or name,
@@ -94,19 +98,54 @@ def parse_design(where: Where, name: str, folder: Path) -> Design:
     return _checked(design)
 
 
-def _technology(header: _Header, where: Where) -> Technology:
+def _circuit(
+    header: _Header, table: dict[str, Any], where: Where, folder: Path
+) -> tuple[Builder, Technology]:
+    if bool(header.cell) == ("circuit" in table):
+        raise (where / "cell").error(
+            "expected either `cell`, which names a shipped builder, or a [circuit] table"
+        )
+    technology = _technology(header, where, folder) if header.technology else None
+    parameters = table.get("parameters", {})
+    if header.cell:
+        with (where / "cell").blamed():
+            found = find_builder(header.cell)
+        builder = from_table(found, parameters, where / "parameters")
+    else:
+        from characterize.importers.own_circuit import own_circuit
+
+        builder, technology = own_circuit(table, technology, where, folder)
+        if technology and not header.technology:
+            technology = _adjusted(technology, header, where, folder)
+    if not technology:
+        raise where.error("the key 'technology' is missing")
+    return builder, technology
+
+
+def _technology(header: _Header, where: Where, folder: Path) -> Technology:
+    if header.technology.lower() in technology_names():
+        return _adjusted(load_technology(header.technology.lower()), header, where, folder)
+    from characterize.importers import find_technology  # the shipped designs start without it
+
     with (where / "technology").blamed():
-        load_technology(header.technology.lower())
-    with (where / "overlay").blamed():
-        technology = load_technology(header.technology.lower(), header.overlay.lower())
+        technology = find_technology(header.technology, folder)
+    return _adjusted(technology, header, where, folder)
+
+
+def _adjusted(technology: Technology, header: _Header, where: Where, folder: Path) -> Technology:
+    if header.overlay:
+        with (where / "overlay").blamed():
+            technology = technology.with_overlay(_overlay(header.overlay, folder))
     with (where / "flavour").blamed():
         return technology.with_flavour(header.flavour.lower()) if header.flavour else technology
 
 
-def _builder(header: _Header, table: dict[str, Any], where: Where) -> Builder:
-    with (where / "cell").blamed():
-        builder = find_builder(header.cell)
-    return from_table(builder, table.get("parameters", {}), where / "parameters")
+def _overlay(name: str, folder: Path) -> Overlay:
+    if name.lower() in overlay_names():
+        return load_overlay(name.lower())
+    from characterize.importers.overlay_file import find_overlay
+
+    return find_overlay(name, folder)
 
 
 def _checked(design: Design) -> Design:
