@@ -1,9 +1,9 @@
 """Characterizes a system's designs through the runner, and notes where each value came from."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -12,10 +12,15 @@ from characterize.benches.findings import Curve
 from characterize.chain.extraction import Extraction, Lookup, Origin, Source, Value
 from characterize.chain.transfer import Transfer
 from characterize.spice.errors import SimulationError
+from characterize.spice.library import library_fingerprint
 from characterize.spice.results import Real
+from characterize.spice.workers import in_worker
+from characterize.study.cache import Cache, code_fingerprint, design_fingerprint, digest
 from characterize.study.design import Design
 from characterize.study.point import Outcome, Point
 from characterize.study.runner import run_points
+
+T = TypeVar("T")
 
 _CONDITIONS = ("corner", "supply", "temperature")
 
@@ -95,6 +100,22 @@ class Extractor:
             self.keep(cell, "gain_sigma", float(np.std(gains, ddof=1) / np.mean(gains)), note)
         if leaks := [10 ** (-each["cmrr_db"] / 10) for each in good if "cmrr_db" in each]:
             self.keep(cell, "cmrr_db", -10 * math.log10(sum(leaks) / len(good)), note)
+
+    def call(self, cell: str, function: Callable[[Design, Any], T], argument: Any) -> T:
+        """A simulation that no bench makes, in a worker and through the cache."""
+        design = self.designs[cell]
+
+        def compute() -> T:
+            try:
+                return in_worker(function, design, argument)
+            except SimulationError as error:
+                raise SimulationError(error.kind, f"{design.name}: {error.message}") from None
+
+        if not self._cache:
+            return compute()
+        versions = code_fingerprint("chain"), library_fingerprint(), design_fingerprint(design)
+        with closing(Cache()) as store:
+            return store.remember(digest(*versions, function.__name__, argument), compute)
 
     def keep(
         self,

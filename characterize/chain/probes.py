@@ -11,24 +11,31 @@ from characterize.chain import signals
 from characterize.chain.blocks.filters import FAITHFUL_BAND
 from characterize.chain.blocks.noise import band_rms
 from characterize.chain.spectra import Spectra, Tone, thinned
+from characterize.chain.streams import Density, generator
 from characterize.chain.system import FREQUENCY, Findings, Trial
 from characterize.spice.results import Real
 from pyspice_cells.units import engineering
 
 DENSITY = Axis("Density", "V/√Hz", log=True)
-_CHANNELS = 8
+_CHANNELS = 16
 _NOISE_PERIODS = 3
 _TONES = 48
+_SMALL_SIGNAL = 100e-6  # V, peak: far above a converter's step, and far below any limit
+_LEVEL_SIGMA = 0.3e-3  # V
 _MOST_BINS = 2000
 
 
-def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Any]]:
-    """The decoded samples with the inputs shorted, and what each block should add to them."""
+def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Density]]:
+    """The decoded samples with no signal, and what each block should add to them.
+
+    Each input rests at its own level, as a quantiser's noise depends on where in a step it sits.
+    """
     plan = trial.plan
     channels = min(plan.channels, _CHANNELS)
     recorder = trial.recorder(channels, on_bench=True)
     spectra = Spectra(plan.rate, round(plan.period * plan.rate))
-    for pair in recorder.record(signals.silence(_NOISE_PERIODS * plan.period, plan.rate, channels)):
+    levels = generator(trial.seed, "levels").normal(0, _LEVEL_SIGMA, channels)
+    for pair in recorder.record(signals.steady(_NOISE_PERIODS * plan.period, plan.rate, levels)):
         spectra.add(*pair)
     return spectra, recorder.noise_sources()
 
@@ -38,18 +45,18 @@ def measure_noise(trial: Trial[Any], findings: Findings) -> None:
     spectra, sources = noise_spectra(trial)
     noise = spectra.output_rms(band)
     limits = " to ".join(engineering(edge, "Hz") for edge in band)
-    findings.add("noise_vrms", f"Noise in the decoded samples, {limits}, inputs shorted", noise)
+    findings.add("noise_vrms", f"Noise, {limits}, without electrodes", noise)
     parts = {block: band_rms(density, band) for block, density in sources.items()}
     total = math.hypot(*parts.values())
     with_electrodes = math.hypot(noise, parts["electrodes"])
-    findings.add("noise_with_electrodes_vrms", "The same with the electrodes' own", with_electrodes)
+    findings.add("noise_with_electrodes_vrms", "Noise, with the electrodes' own", with_electrodes)
     rows: list[Row] = [
         {"block": block, "noise_vrms": rms, "share_percent": 100 * (rms / total) ** 2}
         for block, rms in (*parts.items(), ("sum", total))
     ]
     findings.tables["noise_budget"] = Table(f"Noise by block, {limits}", rows)
     frequency, measured = thinned(spectra.frequency, spectra.densities[1], 120)
-    series = {"decoded samples, inputs shorted": np.sqrt(measured)}
+    series = {"decoded samples, without electrodes": np.sqrt(measured)}
     series |= {block: np.sqrt(density(frequency)) for block, density in sources.items()}
     floor = np.sqrt(measured.min()) / 100
     series = {name: np.where(y > floor, y, np.nan) for name, y in series.items() if y.max() > floor}
@@ -61,7 +68,7 @@ def response(trial: Trial[Any]) -> tuple[Real, Real]:
     plan = trial.plan
     length = round(plan.period * plan.rate)
     bins = np.unique(np.geomspace(1, int(FAITHFUL_BAND * length), _TONES).round().astype(int))
-    amplitude = plan.tone_vpp / 2 / math.sqrt(2 * len(bins))
+    amplitude = _SMALL_SIGNAL / math.sqrt(len(bins))
     source = signals.tones(2 * plan.period, plan.rate, 1, bins / plan.period, amplitude)
     recorder = trial.undisturbed().recorder(1, noisy=False, mismatched=False)
     settled = recorder.record_all(source)[0, -length:]
@@ -88,11 +95,16 @@ def measure_tone(trial: Trial[Any], findings: Findings) -> None:
     length = round(seconds * plan.rate)
     hertz = round(plan.tone_hz * length / plan.rate) * plan.rate / length
     source = signals.tones(1.5 * seconds, plan.rate, channels, [hertz], plan.tone_vpp / 2)
-    samples = trial.recorder(channels, on_bench=True).record_all(source)[:, -length:]
-    tone = Tone.from_samples(samples, plan.rate, hertz)
+
+    def decoded(*, noisy: bool) -> Tone:
+        samples = trial.recorder(channels, on_bench=True, noisy=noisy).record_all(source)
+        return Tone.from_samples(samples[:, -length:], plan.rate, hertz)
+
+    # Noise in the harmonics' bins would count as distortion.
+    tone, quiet = decoded(noisy=True), decoded(noisy=False)
     what = f"{engineering(plan.tone_vpp, 'Vpp')} at {engineering(hertz, 'Hz', 3)}"
     findings.add("sndr_db", f"SNDR of {what}", np.median(tone.sndr_db(plan.noise_band)))
-    findings.add("thd_percent", f"THD of {what}", np.median(tone.thd_percent))
+    findings.add("thd_percent", f"THD of {what}", np.median(quiet.thd_percent))
     group = math.ceil(len(tone.frequency) / _MOST_BINS)
     starts = np.arange(1, len(tone.frequency), group)
     level = np.maximum.reduceat(tone.power[0], starts) / max(tone.power[0].max(), 1e-300)

@@ -124,8 +124,14 @@ def tones(
     return _synthetic("tones", seconds, rate, channels, read)
 
 
-def silence(seconds: float, rate: float, channels: int) -> Recording:
-    return replace(tones(seconds, rate, channels, [0.0], 0.0), name="silence")
+def steady(seconds: float, rate: float, levels: Sequence[float] | Real) -> Recording:
+    """One constant voltage for each channel."""
+    column = np.asarray(levels, float)[:, None]
+
+    def read() -> Iterator[Real]:
+        return (np.repeat(column, len(time), axis=1) for time in _times(rate, len(column)))
+
+    return _synthetic("steady levels", seconds, rate, len(column), read)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from characterize.chain.blocks.electrode import Load
 from characterize.chain.blocks.filters import AnalogFilter, HeldFilter
+from characterize.chain.blocks.leak import Leak, Stage
 from characterize.chain.blocks.noise import ColouredNoise, folded
 from characterize.chain.extraction import Extraction, Lookup
 from characterize.chain.streams import Density, Tally, generator
@@ -18,8 +19,18 @@ _COMPRESSED = 10 ** (-1 / 20)
 
 
 @dataclass(frozen=True)
+class Feedback:
+    """The response, split into the stage whose feedback leaks and what comes after it."""
+
+    stage: Stage
+    #: The leak's current against the stage's output, both as volts at the input.
+    leak: Lookup
+    after: Transfer
+
+
+@dataclass(frozen=True)
 class AmplifierModel:
-    """A linear response, then a static curve. Noise and offset are referred to the input."""
+    """A response, then a static curve. Noise and offset are referred to the input."""
 
     name: str
     gain: float
@@ -33,6 +44,8 @@ class AmplifierModel:
     offset_sigma: float = 0.0
     #: The rms over channels of 1 / CMRR.
     common_mode_leak: float = 0.0
+    #: Without it, the response is linear.
+    feedback: Feedback | None = None
 
     @classmethod
     def from_extraction(cls, extraction: Extraction, cell: str) -> "AmplifierModel":
@@ -41,6 +54,13 @@ class AmplifierModel:
         def number(key: str, if_absent: float | None = None) -> float:
             return extraction.number(f"{cell}.{key}", if_absent)
 
+        feedback = None
+        if f"{cell}.leak_curve_v" in extraction.values:
+            feedback = Feedback(
+                Stage(number("stage_corner_hz"), number("stage_bandwidth_hz")),
+                extraction.lookup(f"{cell}.leak_curve_v"),
+                extraction.transfer(f"{cell}.after_stage"),
+            )
         return cls(
             cell,
             10 ** (number("gain_db") / 20),
@@ -51,6 +71,7 @@ class AmplifierModel:
             number("gain_sigma"),
             number("offset_v"),
             10 ** (-number("cmrr_db", np.inf) / 20),
+            feedback,
         )
 
     def noise_density(self, frequency: Real) -> Real:
@@ -107,11 +128,18 @@ class Amplifier:
         source_noise: Density = np.zeros_like,
     ) -> None:
         self.model, self.clipping = model, Tally()
-        self._filter = (
-            HeldFilter(model.response, rate)
-            if held
-            else AnalogFilter(model.response, rate * oversampling, keep_every=oversampling)
-        )
+        self._path: list[HeldFilter | AnalogFilter | Leak]
+        fine = rate * oversampling
+        if held:
+            self._path = [HeldFilter(model.response, rate)]
+        elif feedback := model.feedback:
+            self._path = [
+                AnalogFilter(feedback.stage.response, fine),
+                Leak(feedback.stage, feedback.leak, fine),
+                AnalogFilter(feedback.after, fine, keep_every=oversampling),
+            ]
+        else:
+            self._path = [AnalogFilter(model.response, fine, keep_every=oversampling)]
         matched = np.ones((channels, 1)), np.zeros((channels, 1)), np.zeros((channels, 1))
         self.gains, self.offsets, self._leaks = (
             model.spread(channels, seed) if mismatched else matched
@@ -124,7 +152,9 @@ class Amplifier:
         """`common`, of shape (n,), is the common-mode voltage at the inputs."""
         if common is not None:
             samples = samples + self._leaks * common
-        linear = self._filter.process(samples)
+        linear = samples
+        for block in self._path:
+            linear = block.process(linear)
         if self._noise:
             linear += self.model.gain * self._noise.take(linear.shape[1])
         linear += self.model.gain * self.offsets

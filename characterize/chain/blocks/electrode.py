@@ -32,7 +32,7 @@ class Electrode:
 
     def impedance(self, frequency: Real) -> Complex:
         layer = 1 / self.leakage + 2j * np.pi * frequency * self.capacitance
-        return self.resistance + 1 / layer
+        return (self.resistance + 1 / layer).astype(complex)
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,6 @@ def _divider(electrode: Electrode, load: Load) -> Transfer:
     layer = Polynomial([1, 2 * np.pi * electrode.leakage * electrode.capacitance])
     admittance = Polynomial([load.conductance, 2 * np.pi * load.capacitance])
     below = (layer + (electrode.resistance * layer + electrode.leakage) * admittance).trim()
-    poles = 1 / Polynomial(below.coef[::-1]).roots()  # reversed, so the slow pole stays exact
+    poles = 1 / np.roots(below.coef)  # of the reversed polynomial, so the slow pole stays exact
     direct = layer.coef[1] / below.coef[1] if below.degree() == 1 else 0.0
     return Transfer.from_poles(poles, layer(poles) / below.deriv()(poles), direct)

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from characterize.chain.streams import Backlog, Bits, Codes, Flags
 
@@ -12,7 +13,7 @@ from characterize.chain.streams import Backlog, Bits, Codes, Flags
 _TO_STAY, _TO_REGAIN = 1 / 5, 1 / 10
 
 
-def to_bits(words: Codes, width: int) -> Bits:
+def to_bits(words: NDArray[np.integer], width: int) -> Bits:
     """From (frames, words) to (frames, words × width), the most significant bit first."""
     frames, count = words.shape
     bits = np.unpackbits(np.ascontiguousarray(words, ">u2").view(np.uint8))

@@ -1,6 +1,7 @@
 """Gaussian noise of any spectrum, and the folding that sampling brings."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -61,6 +62,10 @@ def folded(density: Density, rate: float, top: float) -> Density:
 def white(rms: float, rate: float) -> Density:
     """The density of independent samples."""
     return lambda frequency: np.full_like(frequency, rms**2 / (rate / 2))
+
+
+def summed(densities: Sequence[Density]) -> Density:
+    return lambda frequency: np.sum([density(frequency) for density in densities], axis=0)
 
 
 def band_rms(density: Density, band: tuple[float, float]) -> float:

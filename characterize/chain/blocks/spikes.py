@@ -38,4 +38,6 @@ class SpikeDetector:
             self._levels = -self._threshold * typical / _MEDIAN_IN_SIGMA
             filtered = self._waiting.take(len(self._waiting))
             self._waiting = Backlog()
-        return self._waiting.whole_groups(filtered < self._levels, self._bin).any(axis=2)
+        return np.asarray(
+            self._waiting.whole_groups(filtered < self._levels, self._bin).any(axis=2)
+        )

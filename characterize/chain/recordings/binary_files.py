@@ -106,7 +106,7 @@ def _wav_values(data: bytes, code: int, width: int) -> Real:
     if code == _WAV_FLOAT:
         return np.frombuffer(data, f"<f{width}").astype(float)
     if width == 1:
-        return np.frombuffer(data, np.uint8) - 128.0
+        return np.frombuffer(data, np.uint8).astype(float) - 128
     padded = np.zeros((len(data) // width, 4), np.uint8)
     padded[:, 4 - width :] = np.frombuffer(data, np.uint8).reshape(-1, width)
     return (padded.view("<i4").ravel() >> 8 * (4 - width)).astype(float)

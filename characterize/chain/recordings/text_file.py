@@ -89,8 +89,8 @@ def _rate(table: CsvFile, column: int, samples: int) -> float:
         if math.isnan(first):
             first = now
         else:
-            step = (now - previous, row.line)
-            shortest, longest = min(shortest, step), max(longest, step)
+            here = (now - previous, row.line)
+            shortest, longest = min(shortest, here), max(longest, here)
         previous = now
     if samples < 2:
         raise InputError(f"{table.path}: expected two or more samples, got {samples}")

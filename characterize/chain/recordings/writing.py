@@ -11,6 +11,7 @@ from typing import BinaryIO, Self
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from characterize.chain.recordings.edf_file import write_edf
 from characterize.spice.results import Real
@@ -62,7 +63,7 @@ class RecordingWriter:
         self._ranges[:, 0] = np.minimum(self._ranges[:, 0], volts.min(axis=1, initial=np.inf))
         self._ranges[:, 1] = np.maximum(self._ranges[:, 1], volts.max(axis=1, initial=-np.inf))
 
-    def _scans(self, count: int) -> Iterator[Real]:
+    def _scans(self, count: int) -> Iterator[NDArray[np.float32]]:
         """Arrays of shape (count, channels); the last may be shorter."""
         self._spool.seek(0)
         while data := self._spool.read(count * len(self._labels) * _SPOOLED.itemsize):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -57,6 +57,7 @@ def extract(extractor: Extractor) -> None:
         extract_amplifier(extractor, cell)
     for _, serializer in _CELLS.values():
         extractor.measure(serializer, ("tau_s", "isolation_db", "pedestal_v", "power_w"))
+    extractor.quote("adc.bits", _ADC_BITS, "of the bought converter, a Biopac MP150")
 
 
 class ArrayRecorder(Recorder[Settings]):
@@ -81,7 +82,9 @@ class ArrayRecorder(Recorder[Settings]):
             self.clipping["InAmp"] = self._inamp.clipping
         own, *others = self._one_channel_alone()
         self._gain, self.crosstalk = model.gain * own, max(map(abs, others)) / own
-        self._adc = SarConverter(_ADC_BITS, setup.settings.input_range * self._gain)
+        bits = round(extraction.number("adc.bits"))
+        self._adc = SarConverter(bits, setup.settings.input_range * self._gain)
+        self.plan = replace(self.plan, bit_rate=bits * slots * self.plan.rate)
         self.clipping |= {"amplifier": self._amplifiers.clipping, "converter": self._adc.clipping}
 
     @staticmethod
@@ -167,18 +170,18 @@ def study(trial: Trial[Settings], source: Callable[[Plan], Recording], findings:
         leak = 20 * math.log10(max(ArrayRecorder(each.setup(1)).crosstalk, 1e-15))
         name = f"{size} channels"
         for key in ("noise_vrms", "correlation", "power_w"):
-            title = f"{name}: {found.metric_titles.get(key, '').lower().replace('hz', 'Hz')}"
+            title = f"{found.metric_titles.get(key)} ({name})"
             findings.add(f"array{size}_{key}", title, found.metrics.get(key))
-        findings.add(f"array{size}_crosstalk_db", f"{name}: crosstalk into the next slot", leak)
+        findings.add(f"array{size}_crosstalk_db", f"Crosstalk into the next slot ({name})", leak)
     for key, row in zip(
         ("beta", "low_gamma", "high_gamma"), both[4][1].tables["bands"].rows, strict=True
     ):
         for column, what in (
-            ("correlation", "correlation"),
-            ("envelope_correlation", "of envelopes"),
+            ("correlation", "Correlation"),
+            ("envelope_correlation", "Correlation of envelopes"),
         ):
             value = row[column]
-            title = f"4 channels, {row['band']}: {what}"
+            title = f"{what}, {row['band']} (4 channels)"
             findings.add(f"{key}_{column}", title, value if isinstance(value, float) else None)
     findings.adopt(beside, f"array{other.plan.channels}", f"{other.plan.channels} channels")
 

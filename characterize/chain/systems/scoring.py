@@ -23,7 +23,9 @@ class SpikeScore:
         count = len(self._waiting) - 1  # a hit may fall in the next bin
         if count > 0:
             self._score(self._waiting.peek(count + 1), count)
-            self.flagged.count(self._waiting.take(count))
+            flags = self._waiting.peek(count + 1)
+            self.flagged.count(flags[:, :-1] & ~flags[:, 1:])  # one spike can fill several bins
+            self._waiting.take(count)
             self._done += count
 
     @property
@@ -32,7 +34,7 @@ class SpikeScore:
         return self.false_alarms.share / self._bin
 
     def report(self, findings: Findings) -> None:
-        findings.add("spike_rate_hz", "Spikes flagged, per channel", self.flagged.share / self._bin)
+        findings.add("spike_rate_hz", "Detections, per channel", self.flagged.share / self._bin)
         if self.hits.chances:
             findings.add("spike_hit_percent", "Spikes found", 100 * self.hits.share)
             findings.add("false_alarm_rate_hz", "False alarms, per channel", self.false_alarm_rate)

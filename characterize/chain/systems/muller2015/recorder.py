@@ -19,7 +19,7 @@ from characterize.chain.blocks import (
 )
 from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.framing import Hold
-from characterize.chain.blocks.noise import ColouredNoise, folded, white
+from characterize.chain.blocks.noise import ColouredNoise, folded, summed, white
 from characterize.chain.blocks.radio import from_dbm
 from characterize.chain.extraction import Extraction, Lookup
 from characterize.chain.extractor import Extractor, series, smooth_lookup
@@ -56,7 +56,7 @@ class Settings(Surroundings):
 
 def extract(extractor: Extractor) -> None:
     _extract_amplifier(extractor)
-    tuning = extractor.measure("vco", ("gain_hz_per_v", "power_w"))
+    tuning = extractor.measure("vco", ("gain_hz_per_v", "power_w", "noise_vrms"))
     for ring in ("a", "b"):
         curve = smooth_lookup(*series(tuning.curves["tuning"], f"out_{ring}"))
         extractor.keep("vco", f"ring_{ring}_hz", curve, "against the differential input")
@@ -95,6 +95,16 @@ def forward_path(extraction: Extraction) -> Transfer:
     return Transfer.low_pass(1.0, extraction.number(f"{AMPLIFIER}.f_high_hz"))
 
 
+def boxcar(extraction: Extraction, oversampling: int) -> AnalogFilter:
+    """The forward path's mean over each sample, which is what a counted oscillator converts."""
+    return AnalogFilter(
+        forward_path(extraction),
+        RATE * oversampling,
+        shape=lambda f: np.sinc(f / RATE),
+        keep_every=oversampling,
+    )
+
+
 def reader_snr(extraction: Extraction, settings: Settings) -> float:
     """A chip's energy over the noise density. The wave passes the path twice."""
     gain = 10 ** (extraction.number("link.gain_db") / 10) * settings.link.gain
@@ -111,10 +121,7 @@ class Implant(Recorder[Settings]):
         extraction, channels, number = setup.extraction, setup.channels, self._number
         load = Load(1 / number("zin_ohm"), dc_conductance=1 / number("zin_dc_ohm"))
         self._pickup = Pickup(setup, load, RATE)
-        self._boxcar = AnalogFilter(
-            forward_path(extraction), RATE * setup.oversampling,
-            shape=lambda f: np.sinc(f / RATE), keep_every=setup.oversampling,
-        )  # fmt: skip
+        self._boxcar = boxcar(extraction, setup.oversampling)
         self._gain = 10 ** (number("gain_db") / 20)
         self._lsb = RATE / (self._gain * abs(extraction.number("vco.gain_hz_per_v")))
         spread = generator(setup.seed, "spread").standard_normal((channels, 3)) * setup.mismatched
@@ -124,8 +131,8 @@ class Implant(Recorder[Settings]):
         )
         self._gains = 1 + number("gain_sigma") * spread[:, 2]
         self.servo, self._is_waiting = self._new_servo(), locked
-        density = self._averaged(lambda f: self._amplifier_noise(f) + self._pickup.noise_density(f))
-        self._noise = ColouredNoise(density, RATE, channels, generator(setup.seed, "noise"))
+        sources = [self._averaged(self._pickup.noise_density), *self._circuit_noise().values()]
+        self._noise = ColouredNoise(summed(sources), RATE, channels, generator(setup.seed, "noise"))
         calibrating = setup.settings.calibrate and setup.mismatched
         self.corrections = 1 / self._measured_gains() if calibrating else np.ones(channels)
         radio = Backscatter(reader_snr(extraction, setup.settings), seed=setup.seed)
@@ -162,7 +169,7 @@ class Implant(Recorder[Settings]):
             return lambda f: white(rms, RATE)(f) * 2 * np.sin(np.pi * f / RATE) ** 2
 
         sources = {"electrodes": self._averaged(self._pickup.electrodes.noise_density)}
-        sources["amplifier"] = self._averaged(self._amplifier_noise)
+        sources |= self._circuit_noise()
         sources["ΔΣ DAC"] = differenced(self.servo.modulator_noise)
         sources["counters"] = differenced(self._lsb * math.sqrt(4 / 12))  # two, each read twice
         return {block: outside_the_servo(density) for block, density in sources.items()}
@@ -206,8 +213,13 @@ class Implant(Recorder[Settings]):
             lambda f: density(f) * abs(path(f) * np.sinc(f / RATE)) ** 2, RATE, _ALIASES_UP_TO
         )
 
-    def _amplifier_noise(self, frequency: Real) -> Real:
-        return self.setup.extraction.lookup(f"{AMPLIFIER}.noise_v_rthz").on_log_axes(frequency) ** 2
+    def _circuit_noise(self) -> dict[str, Density]:
+        extraction = self.setup.extraction
+        amplifier = extraction.lookup(f"{AMPLIFIER}.noise_v_rthz")
+        return {
+            "amplifier": self._averaged(lambda f: amplifier.on_log_axes(f) ** 2),
+            "oscillators": white(extraction.number("vco.noise_vrms") / self._gain, RATE),
+        }
 
     def _with_noise(self, volts: Real) -> Real:
         return volts + self._noise.take(volts.shape[1]) if self.setup.noisy else volts

@@ -73,6 +73,8 @@ def _calibration(trial: Trial[Settings], findings: Findings) -> None:
     for when, gain in gains.items():
         spread = 100 * np.ptp(gain) / gain.mean()
         findings.add(f"gain_spread_{when}_percent", f"Range of gains {when} calibration", spread)
+    sigma = 100 * np.std(gains["before"], ddof=1) / gains["before"].mean()
+    findings.add("gain_sigma_percent", "σ of the gains before calibration", sigma)
     findings.curves["calibration"] = Curve(
         "Gain calibration", Axis("Channel"), Axis("Gain, relative to the mean"),
         np.arange(1.0, CHANNELS + 1), {when: gain / gain.mean() for when, gain in gains.items()},
@@ -118,6 +120,10 @@ def _data_link(trial: Trial[Settings], findings: Findings) -> None:
     )  # fmt: skip
 
 
+_SPREAD_NOTE = (
+    "The paper does not say whether its 15 % is a range or a σ; `gain_sigma_percent` is our σ. It "
+    "rests on assumed Pelgrom coefficients, and on the small devices of our last two stages."
+)
 SYSTEM = System(
     name="muller2015",
     title="Muller 2015: 64-channel wireless ECoG implant",
@@ -136,6 +142,6 @@ SYSTEM = System(
         "bit_rate_bps": Figure(1e6, "predicted", "5%", note="64 × 16 bits × 1 kS/s is 1.024 Mb/s."),
         "thd_percent": Figure(0.4, "predicted", relation="at most"),
         "offset_range_v": Figure(49.3e-3, "predicted", "5%"),
-        "gain_spread_before_percent": Figure(15, "predicted"),
+        "gain_spread_before_percent": Figure(15, "predicted", note=_SPREAD_NOTE),
     },
 )

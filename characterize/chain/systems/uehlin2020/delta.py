@@ -48,8 +48,10 @@ class Decoder:
 class DeltaLoop:
     """Steps a channel's DAC code by one when its residue passes `threshold` steps, either way.
 
-    While the stimulator's cue lasts, a template joins the DAC's code, and learns from the residue
-    by LMS. It moves by a whole step if the ADC is saturated, as the error is then unknown.
+    While the stimulator's cue lasts, a template joins the DAC's code, and learns by LMS. Its
+    error is the step in the signal since the last sample, as a 1/f² signal itself hardly moves in
+    one. That signal is reckoned with the template's fraction, which the DAC cannot give, or the
+    template would hunt between two codes. If the ADC is saturated, it moves by a whole step.
     """
 
     def __init__(
@@ -65,10 +67,10 @@ class DeltaLoop:
         self.levels, self._curve, self._adc = levels, curve.arrays, adc
         steps = (np.arange(TOP + 1) - TOP / 2) / codes_per_step
         self._updates = np.sign(steps).astype(np.int64) * (abs(steps) > threshold)
-        self._lessons = lms_step * steps
-        self._updates[[0, TOP]] = self._lessons[[0, TOP]] = -1, 1
+        self._updates[[0, TOP]] = -1, 1
+        self._residues, self._lms_step = steps, lms_step
         self._code: Codes | None = None
-        self._templates = np.zeros((TEMPLATE_TAPS, 0))
+        self._templates, self._signal = np.zeros((TEMPLATE_TAPS, 0)), np.zeros(0)
         self.overload, self.clipping = Tally(), Tally()
 
     def process(
@@ -81,8 +83,8 @@ class DeltaLoop:
             return Conversions(adc.T, dac.T, template.T)
         if self._code is None:  # as if it had already found the offsets
             self._code = np.argmin(abs(inputs[0][:, None] - self.levels), axis=1)
-            self._templates = np.zeros((TEMPLATE_TAPS, len(volts)))
-        code, noise = self._code, self._adc.comparator_noise(volts.shape).T
+            self._templates, self._signal = np.zeros((TEMPLATE_TAPS, len(volts))), self._code * 1.0
+        code, before, noise = self._code, self._signal, self._adc.comparator_noise(volts.shape).T
         gains = np.ones(count) if gains is None else gains
         for n, tap in enumerate([-1] * count if taps is None else taps.tolist()):
             dac[n] = code
@@ -91,13 +93,19 @@ class DeltaLoop:
                 template[n] = dac[n] - code
             held = np.interp(gains[n] * (inputs[n] - self.levels[dac[n]]), *self._curve)
             adc[n] = read = self._adc.convert(held + noise[n])
+            signal = dac[n] + self._residues[read]
             if tap >= 0:
-                self._templates[tap] = np.clip(
-                    self._templates[tap] + self._lessons[read], -TOP, TOP
-                )
+                signal -= self._templates[tap]
+                self._learn(tap, read, signal - before)
+            before = signal
             code = np.minimum(np.maximum(code + self._updates[read], 0), TOP)
-        self._code = code
+        self._code, self._signal = code, before
         saturated, at_end = (adc == 0) | (adc == TOP), (dac == 0) | (dac == TOP)
         self.clipping.count(saturated & at_end)
         self.overload.count(saturated & ~at_end)
         return Conversions(adc.T, dac.T, template.T)
+
+    def _learn(self, tap: int, read: Codes, error: Real) -> None:
+        saturated = (read == 0) | (read == TOP)
+        lesson = np.where(saturated, self._updates[read], self._lms_step * error)
+        self._templates[tap] = np.clip(self._templates[tap] + lesson, -TOP, TOP)

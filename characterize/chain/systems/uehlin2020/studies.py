@@ -95,7 +95,7 @@ def _thd_level(trial: Trial[Settings], findings: Findings) -> None:
     """Each channel carries one amplitude, so one pass a frequency finds the level."""
     levels = []
     for hertz in _THD_FREQUENCIES:
-        front_end = FrontEnd(trial.setup(CHANNELS, on_bench=True))
+        front_end = FrontEnd(trial.setup(CHANNELS, on_bench=True, noisy=False))
         samples = front_end.record_all(signals.tones(2.25, RATE, CHANNELS, [hertz], _THD_PEAKS))
         thd = Tone.from_samples(samples[:, -round(2 * RATE) :], RATE, hertz).thd_percent
         levels.append(_level_at_one_percent(thd) / math.sqrt(2))
@@ -109,7 +109,7 @@ def _thd_level(trial: Trial[Settings], findings: Findings) -> None:
 
 
 def _level_at_one_percent(thd: Real) -> float:
-    """The highest crossing, as noise can lift the THD of the smallest tones."""
+    """The highest crossing, as quantisation can lift the THD of the smallest tones."""
     clean = np.flatnonzero(thd[:-1] < 1)
     if not len(clean):
         return math.nan

@@ -24,7 +24,7 @@ from characterize.study.published import Figure
 from pyspice_cells.errors import InputError
 
 _POLL = SAMPLES / RATE
-_CODES = np.arange(0, 49)
+_CODES = np.arange(49, dtype=np.float64)
 
 
 class Host:
