@@ -29,7 +29,7 @@ from pyspice_cells.units import Amperes, Farads, PositiveVolts, engineering
 #: The human-body model: 100 pF through 1.5 kΩ. The inductance gives a rise of about 8 ns.
 _BODY_FARADS, _BODY_OHMS, _BODY_HENRIES = 100e-12, 1500.0, 7.5e-6
 _SURGE_TIME, _SURGE_STEP = 1e-6, 1e-9
-_SURGE_OPTIONS = {"method": "gear", "reltol": 1e-4}
+_SURGE_OPTIONS: dict[str, float | str] = {"method": "gear", "reltol": 1e-4}
 _TRACER_OHMS = 100.0  # in series with the curve tracer, to bound the current
 _TRACER_POINTS = 601
 _POLARITIES = {"positive": 1, "negative": -1}
