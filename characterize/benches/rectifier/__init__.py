@@ -1,8 +1,9 @@
 """The bench of a full-wave rectifier with a floating source."""
 
 from characterize.benches.bench import Bench, Measurement
-from characterize.benches.rectifier import conversion
+from characterize.benches.rectifier import backscatter, conversion, startup
 from characterize.benches.rectifier.fixture import RectifierSettings, idle_deck
+from characterize.benches.rectifier.script import steady_script
 
 _BRIDGE = ("in_a", "in_b", "out", "vss")
 _TIMED = (*_BRIDGE, "vdd", "clk", "gate_a", "tune_on", "tune_off")
@@ -13,7 +14,10 @@ BENCH = Bench(
     measurements=(
         Measurement(conversion.METRICS, conversion.measure_conversion),
         Measurement(conversion.STEP_METRICS, conversion.measure_step_error, on_request=True),
+        Measurement(startup.METRICS, startup.measure_startup, on_request=True),
+        Measurement(backscatter.CODE_METRICS, backscatter.measure_code, on_request=True),
+        Measurement(backscatter.RIPPLE_METRICS, backscatter.measure_ripple, on_request=True),
     ),
     bias=idle_deck,
-    scripts={},
+    scripts={"steady-state": steady_script},
 )

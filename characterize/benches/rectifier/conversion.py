@@ -53,7 +53,7 @@ def measure_conversion(rig: Fixture) -> dict[str, float]:
     found |= {
         "vout_v": state.vout,
         "iout_a": state.vout / settings.load,
-        "ripple_vpp": _ripple(state),
+        "ripple_vpp": state.ripple,
         "vin_peak_v": peak,
         "voltage_efficiency": state.vout / peak,
         "reverse_charge_c": _reverse_current(state) * settings.period,
@@ -95,12 +95,6 @@ def _control_power(state: Run) -> float:
     if wire := state.rig.cell.elements.get("v_control"):
         watts += window.power(waves[wire.nodes[0]], waves["i(v_control)"])
     return watts
-
-
-def _ripple(state: Run) -> float:
-    """Peak to peak, without the drift that the settling test allows."""
-    time, rail = (state.window.cut(wave) for wave in (state.waves.axis, state.waves["rail"]))
-    return float(np.ptp(rail - np.interp(time, time[[0, -1]], rail[[0, -1]])))
 
 
 def _reverse_current(state: Run) -> float:

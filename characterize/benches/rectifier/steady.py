@@ -71,6 +71,12 @@ class Run:
         return charge_imbalance(self.window, self.waves["i(v_out)"], drawn)
 
     @property
+    def ripple(self) -> float:
+        """Peak to peak, without the drift that the test of settling allows."""
+        time, rail = self.window.cut(self.waves.axis), self.window.cut(self.waves["rail"])
+        return float(np.ptp(rail - np.interp(time, time[[0, -1]], rail[[0, -1]])))
+
+    @property
     def output_power(self) -> float:
         """Into the load and the reservoir, whose share is within the settling tolerance."""
         return self.window.power(self.waves["rail"], self.waves["i(v_out)"])

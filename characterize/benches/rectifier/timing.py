@@ -55,7 +55,7 @@ def measure_timing(rig: Fixture, waves: Waves, window: Window) -> dict[str, floa
             rig.warn(f"the loop on {port} has stopped at {waves[port][-1]:.2f} V without locking")
     found: dict[str, float] = {"locked_loops": list(states.values()).count("locked")}
     if rig.detail:
-        draw_loops(rig, waves, "")
+        _draw(rig, waves)
     if "gate_a" in rig.cell.ports:
         closes, late_on, late_off, on_time = _switchings(waves)
         if (inside := closes >= window.start).any():
@@ -65,15 +65,17 @@ def measure_timing(rig: Fixture, waves: Waves, window: Window) -> dict[str, floa
     return found
 
 
-def draw_loops(rig: Fixture, waves: Waves, prefix: str) -> None:
+def _draw(rig: Fixture, waves: Waves) -> None:
     """The tuning voltages and the timing errors over a whole run."""
     period = rig.settings.period
     means = {p: cycle_means(waves.axis, waves[p], period) for p in ("out", *tuning_ports(rig))}
     series = {port: volts for port, (_, volts) in means.items()}
-    rig.curves[f"{prefix}loops"] = Curve("Timing loops", TIME, VOLTS, means["out"][0], series)
-    if "gate_a" in rig.cell.ports:
-        closes, late_on, late_off, _ = _switchings(waves)
-        rig.curves[f"{prefix}timing"] = Curve(
+    rig.curves["loops"] = Curve("Timing loops", TIME, VOLTS, means["out"][0], series)
+    if "gate_a" not in rig.cell.ports:
+        return
+    closes, late_on, late_off, _ = _switchings(waves)
+    if len(closes):
+        rig.curves["timing"] = Curve(
             "The switch's edges against the input's crossings of the output",
             TIME, Axis("Late by", "s"), closes, {"closing": late_on, "opening": late_off},
         )  # fmt: skip
