@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from characterize.benches.bench import find_bench
 from characterize.importers import guesses
 from characterize.importers.block import Block, model_head
 from characterize.importers.deck import replaced_models
@@ -22,6 +23,7 @@ from characterize.importers.reader import Reader
 from characterize.importers.scope import Scope
 from characterize.importers.statements import fields, plain, words
 from characterize.importers.technology_file import SKY130, SKY130_LIBRARY
+from characterize.inputs.fields import required_keys
 from characterize.inputs.text import read_text
 from pyspice_cells.errors import InputError
 from pyspice_cells.export import BENCH_NOTE
@@ -55,7 +57,7 @@ def draft_design(path: str | PathLike[str]) -> str:
     block, wires = _subject(top, path, text)
     scope = Scope(top)
     mosfets = list(_mosfets(block, scope))
-    kind, roles = guesses.kind_and_roles(list(wires))
+    kind, roles = guesses.kind_and_roles(block.name, list(wires))
     bench, noted = _bench(top, scope, wires), _noted(text, block)
     technology, models = _technology(top, block)
     lines = [
@@ -95,6 +97,8 @@ def draft_design(path: str | PathLike[str]) -> str:
     lines.append(f'# {_key(mosfets[0].name) if mosfets else "m1"}.w = "10u"')
     if kind == "amplifier":
         lines += ["", "[bench]", *_amplifier_bench(block, roles, bench)]
+    elif needed := required_keys(find_bench(kind).settings):
+        lines += ["", "[bench]", *(f'{key} = "?"' for key in needed)]
     return "\n".join([*lines, ""])
 
 

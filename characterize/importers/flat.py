@@ -16,6 +16,8 @@ from pyspice_cells.transistor import Transistor
 GROUND = ("0", "gnd", "gnd!")
 #: Words that ngspice reads as something other than a node.
 _RESERVED = {"time", "frequency", "temper", "hertz", "all", "allv", "alli", "ac", "dc", "off"}
+#: Wires that a bench looks for by name, to read the current in them.
+BENCH_PROBES = ("v_control", "vfeed_a", "vfeed_b")
 _LONGEST_NAME = 200
 
 
@@ -67,7 +69,9 @@ class Flat:
     def element_name(self, letter: str, path: str) -> str:
         label = self.labels(path)
         is_bare = not self.prefix and label[0] == letter and "." not in label
-        return label if is_bare else f"{letter}.{label}"
+        return (
+            label if is_bare or (letter == "v" and label in BENCH_PROBES) else f"{letter}.{label}"
+        )
 
     def add(self, part: Element, statement: Statement) -> None:
         if part.name in self.elements:

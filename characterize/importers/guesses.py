@@ -35,15 +35,16 @@ class Mosfet(NamedTuple):
     size: tuple[float | None, ...]
 
 
-def kind_and_roles(ports: Sequence[str]) -> tuple[str, dict[str, str]]:
+def kind_and_roles(name: str, ports: Sequence[str]) -> tuple[str, dict[str, str]]:
     """The bench that wires the most ports, and the role of each port that it wires."""
     named = {port: role for port in ports if (role := role_by_name(port))}
-    best: tuple[int, str, dict[str, str]] = (0, "amplifier", named)
+    best: tuple[float, str, dict[str, str]] = (0, "amplifier", named)
     for kind, form in _forms():
         roles = {p: p if p in form else named.get(p, "") for p in ports}
         roles = {p: role for p, role in roles.items() if role in (*form, "vdd", "vss")}
-        if set(form) <= {*roles.values(), "vss"} and len(form) > best[0]:
-            best = (len(form), kind, roles)
+        score = len(form) + (kind in name) / 2
+        if set(form) <= {*roles.values(), "vss"} and score > best[0]:
+            best = (score, kind, roles)
     has_inputs = any(role.startswith("in") for role in named.values())
     if best[1] == "regulator" and has_inputs:
         return "amplifier", named

@@ -22,7 +22,7 @@ class Library:
 
 
 def pack(block: Block) -> bytes:
-    return zlib.compress(pickle.dumps(block), 1)
+    return zlib.compress(pickle.dumps(block), 4)
 
 
 @lru_cache(maxsize=16)

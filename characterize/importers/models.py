@@ -141,13 +141,11 @@ def _bin(
         for card, (lmin, lmax, wmin, wmax) in zip(cards, bounds, strict=True):
             if lmin <= l < lmax * slack and wmin <= w < wmax * slack:
                 return card
-    lmin, lmax, wmin, wmax = (
-        engineering(pick(column), "m")
-        for pick, column in zip((min, max, min, max), zip(*bounds, strict=True), strict=True)
-    )
+    spans = zip((min, max, min, max), zip(*bounds, strict=True), strict=True)
+    shortest, longest, narrowest, widest = (engineering(pick(each), "m") for pick, each in spans)
     raise InputError(
         f"no bin of {name!r} holds W = {engineering(w, 'm')}, L = {engineering(l, 'm')}; "
-        f"its bins span W from {wmin} to {wmax} and L from {lmin} to {lmax}"
+        f"its bins span W from {narrowest} to {widest} and L from {shortest} to {longest}"
     )
 
 

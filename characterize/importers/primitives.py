@@ -32,6 +32,9 @@ def passive(line: Line) -> None:
     letter, form = line.letter, "NODE NODE VALUE"
     nodes = _behind_series_resistance(line, line.nodes(2, form))
     quiet = {"noisy": 0.0} if _flag(line, "noiseless") else {}
+    if letter == "c" and "q" in line.assigned:  # a varactor, given by its charge
+        charge = formula(line.value(line.assigned.pop("q")))
+        return line.add(nodes, {}, text=f"q={{{line.frame.copies!r} * {charge}}}")
     models = [word for word in line.words if line.has_model(word)][:1]
     keys = [key for key in (letter, "cap", MAIN_VALUE[letter]) if key in line.assigned]
     texts = [word for word in line.words if word not in models]

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from characterize.benches.bench import find_bench
+from characterize.importers.flat import BENCH_PROBES
 from characterize.importers.python_source import Sources, read_sources
 from characterize.importers.reader import find_file
-from characterize.importers.wiring import OPEN, PREFIX, Wiring, read_wiring
+from characterize.importers.wiring import PREFIX, Wiring, read_wiring
 from characterize.inputs.fields import OwnLeaves, from_table, leaves, with_leaves
 from characterize.inputs.places import Where
 from pyspice_cells.cell import Cell
@@ -70,6 +71,7 @@ class PythonBuilder(OwnLeaves):
         outer = {"0": "0", **wires}
         cell = Cell(inner.name, tech, " ".join(self.wiring.cell_ports()))
         names = {key: f"{key[0]}.{part.label}" for key, part in inner.elements.items()}
+        names |= {key: key for key in BENCH_PROBES}
         for key, part in inner.elements.items():
             if part.text and part.letter == "b":
                 raise InputError(f"{self.sources.file}: {key}: B sources need a SPICE subcircuit")
@@ -81,7 +83,9 @@ class PythonBuilder(OwnLeaves):
         cell.transistors = {names[key]: device for key, device in inner.transistors.items()}
         cell.on_chip, cell.models = [names[key] for key in inner.on_chip], inner.models
         cell.seeds = {outer.get(n) or PREFIX + n: level for n, level in inner.seeds.items()}
-        asked = {port: node for port, node in wires.items() if self.wiring.ports[port] == OPEN}
+        asked = {
+            port: node for port, node in wires.items() if isinstance(self.wiring.ports[port], str)
+        }
         cell.reference_currents = {
             asked[p]: v for p, v in inner.reference_currents.items() if p in asked
         }

@@ -17,6 +17,8 @@ from pyspice_cells.units import Amperes, Volts
 PREFIX = "dut."
 OPEN = "open"
 RAILS = ("vdd", "vss")
+#: Biased ports that a bench moves, if a circuit has them.
+_OPTIONAL = {"chopper_amplifier": {"filter"}}
 
 
 @dataclass(frozen=True)
@@ -44,13 +46,16 @@ class Wiring:
     kind: str
     #: By the port's own name: a bench's role, "ground", "open" or a bias.
     ports: Mapping[str, str | Bias]
+    #: Biased or open ports that keep their names, by which the bench knows them.
+    known: tuple[str, ...] = ()
 
     def nodes(self) -> dict[str, str]:
         """Each port's node on the bench."""
         names, found = Names(), {}
         for port, use in self.ports.items():
             is_own = isinstance(use, Bias) or use == OPEN
-            found[port] = f"{PREFIX}port.{names(port)}" if is_own else str(use)
+            own = port if port in self.known else f"{PREFIX}port.{names(port)}"
+            found[port] = own if is_own else str(use)
         return {port: "0" if node == "ground" else node for port, node in found.items()}
 
     def cell_ports(self) -> list[str]:
@@ -119,9 +124,11 @@ def read_wiring(
         ports.setdefault(port, "ground" if port in GROUND else port if port in roles else OPEN)
     given = {use for use in ports.values() if use in roles} | {"vss"}
     forms = find_bench(kind).ports
-    if not any(set(form) <= given <= {*form, *RAILS} for form in forms):
-        listed = " or ".join(f"({', '.join(form)})" for form in forms)
-        raise where.error(
-            f"the {kind} bench needs the roles {listed}; got ({', '.join(sorted(map(str, given)))})"
-        )
-    return Wiring(kind, ports)
+    biases = {port for port, use in ports.items() if isinstance(use, Bias) or port in biased}
+    for known in (biases & set(roles) - given - set(RAILS), set()):
+        if any(set(form) <= given | known <= {*form, *RAILS} for form in forms):
+            return Wiring(kind, ports, tuple(sorted(known | biases & _OPTIONAL.get(kind, set()))))
+    listed = " or ".join(f"({', '.join(form)})" for form in forms)
+    raise where.error(
+        f"the {kind} bench needs the roles {listed}; got ({', '.join(sorted(map(str, given)))})"
+    )

@@ -75,12 +75,16 @@ def from_table(cls: type[T], table: object, where: Where) -> T:
     for key in given:
         if key not in types:
             raise (where / key).error(unknown("key", key, types))
-    for each in fields(cls):  # type: ignore[arg-type]
-        if each.name not in given and each.default is each.default_factory is MISSING:
-            raise where.error(f"the key {each.name!r} is missing")
+    for key in required_keys(cls):
+        if key not in given:
+            raise where.error(f"the key {key!r} is missing")
     values = {key: convert(types[key], value, where / key) for key, value in given.items()}
     with where.blamed():
         return cls(**values)
+
+
+def required_keys(cls: type) -> list[str]:
+    return [each.name for each in fields(cls) if each.default is each.default_factory is MISSING]
 
 
 def convert(annotation: Any, value: Any, where: Where) -> Any:
