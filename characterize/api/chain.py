@@ -11,6 +11,7 @@ from characterize.chain.run import ChainResult, find_system, run_system
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.report.chain_text import write_chain
+from characterize.study.files import prepare_folder
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Code, Seconds
 
@@ -58,7 +59,7 @@ def run_chain(
     conditions = {"corner": corner, "temperature": temp}
     values = {**(set or {}), **{k: v for k, v in conditions.items() if v is not None}}
     if out is not None:
-        Path(out).mkdir(parents=True, exist_ok=True)
+        prepare_folder(Path(out))
     result = run_system(
         system, recording, values, seconds=seconds, seed=convert(Code, seed, Where("--seed")),
         extraction=extraction, output=output, keep_samples=keep_samples, cache=cache, jobs=jobs,

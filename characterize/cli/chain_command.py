@@ -8,16 +8,15 @@ import typer
 from characterize.cli.common import (
     FAILED,
     CornerOption,
+    JobsOption,
     JsonOption,
+    NoCacheOption,
     TempOption,
     assignments,
+    option,
     print_json,
     warn,
 )
-
-
-def _text(name: str, metavar: str, meaning: str) -> typer.models.OptionInfo:
-    return typer.Option(name, metavar=metavar, help=meaning)
 
 
 def command(
@@ -28,19 +27,20 @@ def command(
         ),
     ],
     input: Annotated[
-        Path | None, _text("--input", "FILE", "EDF, BDF, NPY, CSV or WAV; else a synthetic signal.")
+        Path | None,
+        option("--input", "FILE", "EDF, BDF, NPY, CSV or WAV; else a synthetic signal."),
     ] = None,
-    rate: Annotated[str | None, _text("--rate", "HZ", "The file's sampling rate.")] = None,
+    rate: Annotated[str | None, option("--rate", "HZ", "The file's sampling rate.")] = None,
     unit: Annotated[
-        str | None, _text("--unit", "uV", "What a stored 1 stands for: uV, or 0.195uV for counts.")
+        str | None, option("--unit", "uV", "What a stored 1 stands for: uV, or 0.195uV for counts.")
     ] = None,
     channels: Annotated[
-        str | None, _text("--channels", "LIST", "Labels, or numbers from 1: C3,C4 or 1-4.")
+        str | None, option("--channels", "LIST", "Labels, or numbers from 1: C3,C4 or 1-4.")
     ] = None,
-    duration: Annotated[str | None, _text("--duration", "SECONDS", "How much to run.")] = None,
+    duration: Annotated[str | None, option("--duration", "SECONDS", "How much to run.")] = None,
     set: Annotated[
         list[str] | None,
-        _text(
+        option(
             "--set",
             "PATH=VALUE",
             "A cell's value, amplifier2.m1.w=50u, or a setting, mains.frequency=50. Repeatable.",
@@ -48,18 +48,19 @@ def command(
     ] = None,
     corner: CornerOption = None,
     temp: TempOption = None,
-    seed: Annotated[int, _text("--seed", "N", "Of the noise, the mismatch and the signal.")] = 0,
+    seed: Annotated[int, option("--seed", "N", "Of the noise, the mismatch and the signal.")] = 0,
     extraction: Annotated[
-        Path | None, _text("--extraction", "FILE", "Use a saved extraction.json; simulate nothing.")
+        Path | None,
+        option("--extraction", "FILE", "Use a saved extraction.json; simulate nothing."),
     ] = None,
     output: Annotated[
-        Path | None, _text("--output", "FILE", "Write the decoded samples: .edf, .npy or .csv.")
+        Path | None, option("--output", "FILE", "Write the decoded samples: .edf, .npy or .csv.")
     ] = None,
     out: Annotated[
-        Path | None, _text("--out", "DIR", "Write extraction.json, the tables and the plots.")
+        Path | None, option("--out", "DIR", "Write extraction.json, the tables and the plots.")
     ] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Worker processes.")] = None,
-    no_cache: Annotated[bool, typer.Option("--no-cache", help="Simulate every cell.")] = False,
+    jobs: JobsOption = None,
+    no_cache: NoCacheOption = False,
     json: JsonOption = False,
 ) -> None:
     """Run a whole recording system on extracted parameters."""
@@ -68,8 +69,8 @@ def command(
 
     result = run_chain(
         system, input, rate=rate, unit=unit, channels=channels, duration=duration,
-        set=assignments("--set", set), corner=corner, temp=temp, seed=seed, extraction=extraction,
-        output=output, out=out, cache=not no_cache, jobs=jobs,
+        set=assignments("--set", set, "amplifier2.m1.w=50u"), corner=corner, temp=temp, seed=seed,
+        extraction=extraction, output=output, out=out, cache=not no_cache, jobs=jobs,
     )  # fmt: skip
     warn(result.warnings)
     if json:

@@ -1,9 +1,12 @@
 """A system's result as tables, and as a folder of files."""
 
+import math
 from pathlib import Path
 
+from characterize.benches.findings import Axis, Curve
 from characterize.chain.run import ChainResult
 from characterize.report.tables import TextTable, format_value, to_csv
+from characterize.study.files import write_together
 
 _RELATIONS = {"about": "", "at least": "≥ ", "at most": "≤ "}
 
@@ -24,14 +27,27 @@ def chain_tables(result: ChainResult) -> list[TextTable]:
 
 
 def write_chain(result: ChainResult, folder: Path) -> None:
+    """The extraction, the metrics, each table as CSV, and each curve as CSV and as a plot."""
     from characterize.report.plots import plot_curve, to_png
 
-    texts = {
+    files: dict[str, bytes | str] = {
         "extraction.json": result.extraction.to_json(),
         "metrics.csv": to_csv([result.to_row()]),
     }
-    texts |= {f"{key}.csv": to_csv(table.rows) for key, table in result.tables.items()}
-    for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
+    files |= {f"{key}.csv": to_csv(table.rows) for key, table in result.tables.items()}
     for key, curve in result.curves.items():
-        (folder / f"{key}.png").write_bytes(to_png(plot_curve(curve)))
+        files[f"{key}.csv"] = to_csv(_curve_rows(curve))
+        files[f"{key}.png"] = to_png(plot_curve(curve))
+    write_together(folder, files)
+
+
+def _curve_rows(curve: Curve) -> list[dict[str, float | None]]:
+    def heading(name: str, axis: Axis) -> str:
+        return f"{name} ({axis.unit})" if axis.unit else name
+
+    columns = {heading(curve.x_axis.label, curve.x_axis): curve.x}
+    columns |= {heading(name, curve.y_axis): values for name, values in curve.series.items()}
+    return [
+        {name: None if math.isnan(v) else float(v) for name, v in zip(columns, row, strict=True)}
+        for row in zip(*columns.values(), strict=True)
+    ]

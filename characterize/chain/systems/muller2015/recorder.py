@@ -56,7 +56,7 @@ class Settings(Surroundings):
 
 def extract(extractor: Extractor) -> None:
     _extract_amplifier(extractor)
-    tuning = extractor.measure("vco", ("gain_hz_per_v", "power_w", "noise_vrms"))
+    tuning = extractor.measure("vco", ("gain_hz_per_v", "power_w", "driver_noise_vrms"))
     for ring in ("a", "b"):
         curve = smooth_lookup(*series(tuning.curves["tuning"], f"out_{ring}"))
         extractor.keep("vco", f"ring_{ring}_hz", curve, "against the differential input")
@@ -218,7 +218,9 @@ class Implant(Recorder[Settings]):
         amplifier = extraction.lookup(f"{AMPLIFIER}.noise_v_rthz")
         return {
             "amplifier": self._averaged(lambda f: amplifier.on_log_axes(f) ** 2),
-            "oscillators": white(extraction.number("vco.noise_vrms") / self._gain, RATE),
+            "oscillators' driver": white(
+                extraction.number("vco.driver_noise_vrms") / self._gain, RATE
+            ),
         }
 
     def _with_noise(self, volts: Real) -> Real:

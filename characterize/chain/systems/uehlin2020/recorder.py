@@ -24,7 +24,6 @@ from characterize.chain.systems.uehlin2020.delta import (
 from characterize.chain.transfer import Transfer
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
-from characterize.study.point import Point
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Ratio
 
@@ -33,8 +32,6 @@ CHANNELS, RATE = 64, 2e3
 _UNITS = 2 ** (BITS - 1)  # capacitors on each side of a converter
 _RAMP_ROWS, _RAMP_SAMPLES = 32, 512
 _MISMATCH_SAMPLES = 3
-#: Shares of the way from the electrodes' usual common mode to each rail.
-_COMMON_MODE_STEPS = np.array([-0.9, -0.5, -0.25, -0.1, 0, 0.1, 0.25, 0.5, 0.9])
 _WINDOW_LOBES = 8  # of the integrator's sinc, over which the electrode's noise is folded
 _ELECTRODE = Electrode(7.5e3, 820e-12, 5e9, offset=0.1)
 
@@ -59,13 +56,18 @@ def extract(extractor: Extractor) -> None:
     values = design.values()
     if (values["bench.sample_rate"], values["bench.channels"]) != (RATE, CHANNELS):
         raise InputError(f"{design.name}: this system runs {CHANNELS} channels at {RATE:g} S/s")
+    if "short" not in design.build().ports:
+        raise InputError(f"{design.name}: this system needs common-mode suppression's switches")
     metrics = (
-        "gain_db", "zin_ohm", "power_w", "window_s", "noise_vrms", "noise_cms_vrms",
-        "crosstalk_db", "compression_percent", "offset_sigma_v",
+        "gain_db", "zin_ohm", "power_w", "window_s", "noise_vrms", "gain_cms_db",
+        "noise_cms_vrms", "crosstalk_db", "compression_percent", "offset_sigma_v",
+        "cm_gain_change_percent",
     )  # fmt: skip
     found = extractor.measure(FRONT_END, metrics)
     extractor.mismatch(FRONT_END, ["cmrr_db"], _MISMATCH_SAMPLES)
-    _extract_common_mode(extractor)
+    for mode in ("normal", "suppressing"):
+        gain = Lookup.from_arrays(*series(found.curves["common_mode"], mode))
+        extractor.keep(FRONT_END, f"{mode}_gain", gain, "relative, against a common-mode step")
     extractor.keep_static_curve(FRONT_END, found.curves["transfer"])
     noise = Lookup.from_arrays(*series(found.curves["noise"], "normal"))
     extractor.keep(FRONT_END, "noise_v_rthz", noise, "input-referred, one channel")
@@ -81,21 +83,6 @@ def extract(extractor: Extractor) -> None:
     extractor.measure("comparator", ("noise_vrms", "offset_sigma_v", "energy_j"))
     reference = extractor.designs["comparator"].conditions.supply
     extractor.keep("comparator", "reference_v", reference, "its supply", origin="design")
-
-
-def _extract_common_mode(extractor: Extractor) -> None:
-    """The gain in each mode, against a common-mode artifact's height."""
-    values = extractor.designs[FRONT_END].values()
-    supply = values["supply"]
-    rest = supply / 2 if values["bench.common_mode"] is None else values["bench.common_mode"]
-    steps = _COMMON_MODE_STEPS * np.where(_COMMON_MODE_STEPS < 0, rest, supply - rest)
-    points = [Point({"bench.common_mode": float(rest + step)}) for step in steps]
-    outcomes = extractor.simulate(FRONT_END, ("gain_db", "gain_cms_db"), points)
-    at_rest = outcomes[len(steps) // 2].metrics["gain_db"]
-    for mode, key in (("normal", "gain_db"), ("suppressing", "gain_cms_db")):
-        gains = 10 ** ((np.array([each.metrics[key] for each in outcomes]) - at_rest) / 20)
-        note = "relative to gain_db, against a step in bench.common_mode"
-        extractor.keep(FRONT_END, f"{mode}_gain", Lookup.from_arrays(steps, gains), note)
 
 
 class FrontEnd(Recorder[Settings]):
@@ -265,4 +252,5 @@ class FrontEnd(Recorder[Settings]):
             self.setup.extraction.lookup(f"{FRONT_END}.{mode}_gain")(common)
             for mode in ("normal", "suppressing")
         )
-        return np.where(suppressing, suppressed, normal)
+        at_rest = 10 ** (self._number("gain_cms_db") / 20) / self.gain
+        return np.where(suppressing, at_rest * suppressed, normal)
