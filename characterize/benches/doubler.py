@@ -135,7 +135,7 @@ def _measure_step_error(rig: Rig[Settings]) -> dict[str, float]:
             f"halving the time step moves the efficiency by {moved:.2g} points; "
             "raise bench.steps_per_cycle",
         )
-    return {"step_error_percent": moved}
+    return {"step_error_percent": round(moved, 3)}
 
 
 def _script(rig: Rig[Settings]) -> str:
