@@ -16,6 +16,7 @@ from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.periodic.circuit import Output
 from characterize.periodic.question import Question, answer
+from characterize.periodic.relevance import reaching
 from characterize.spice.deck import Deck
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
@@ -28,6 +29,7 @@ Quantity = float | str
 _Instant = Annotated[float, Unit("s", "not negative")]
 _PROBE = re.compile(r"([vi])\s*\((.*)\)", re.IGNORECASE)
 _MOST_FREQUENCIES = 2000
+_NAMED = 6
 _USUAL_TOP = 1e6  # Hz
 _PER_DECADE = 10  # of a band
 
@@ -78,15 +80,35 @@ def noise(
     drive = _drive(read, input)
     if zin and any(name[0] != "v" for name in drive):
         raise InputError("--zin: an input impedance needs a voltage source as --input")
+    probed = _output(read, output)
+    circuit = reaching(_heated(read.deck, temp), probed, drive)
+    kept = {part.name for part in circuit.elements}
     question = Question(
-        _heated(read.deck, temp), _output(read, output), drive, hertz, seconds, instant,
-        convert(int, sideband, Where("--sideband")), lowest, zin, _mismatch(read) if offset else (),
+        circuit, probed, drive, hertz, seconds, instant,
+        convert(int, sideband, Where("--sideband")), lowest, zin,
+        _mismatch(read, kept) if offset else (),
     )  # fmt: skip
     with Where(str(deck)).blamed():
         found = in_worker(answer, question)
-    models = {read.cell.elements[name].model for name in read.cell.transistors}
-    notes = [*read.notes, *read.cell.tech.noise_warnings(models)]
+    notes = _notes(read, kept, offset)
     return noise_result(question, found, notes, in_band=band is not None, with_shares=shares)
+
+
+def _notes(read: ImportedDeck, kept: set[str], offset: bool) -> list[str]:
+    cell = read.cell
+    models = {cell.elements[name].model for name in kept & cell.transistors.keys()}
+    notes = [*read.notes, *cell.tech.noise_warnings(models)]
+    if idle := [part.label for part in read.deck.elements if part.name not in kept]:
+        more = f" and {len(idle) - _NAMED} more" * (len(idle) > _NAMED)
+        notes.append(f"{', '.join(idle[:_NAMED])}{more}: left out, with no path to the output")
+    if offset and not cell.stated_mismatch:
+        flavours = {cell.tech.flavour(each.size.flavour) for each in cell.transistors.values()}
+        slopes = sorted({f"{each.threshold_mismatch * 1e9:g}" for each in flavours})
+        notes.append(
+            "the offset counts transistors alone. Where their library states no mismatch, a "
+            f"pair's A_VT is taken as {' or '.join(slopes)} mV·µm"
+        )
+    return notes
 
 
 def _check_together(faults: dict[str, bool]) -> None:
@@ -181,11 +203,13 @@ def _heated(deck: Deck, temp: Quantity | None) -> Deck:
     return replace(deck, temperature=celsius)
 
 
-def _mismatch(read: ImportedDeck) -> list[Deviation]:
-    deviations = [each for each in mismatch_deviations(read.cell) if each.sigma]
+def _mismatch(read: ImportedDeck, kept: set[str]) -> list[Deviation]:
+    deviations = [
+        each for each in mismatch_deviations(read.cell) if each.sigma and each.element in kept
+    ]
     if not deviations:
         raise InputError(
-            "--offset: no device of the deck has a mismatch; give --tech a technology that has "
-            "its models and their matching coefficients"
+            "--offset: no device of the deck has a mismatch; expected MOS transistors, or values "
+            "such as {agauss(1k, 10, 1)} inside a subcircuit"
         )
     return deviations

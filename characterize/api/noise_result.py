@@ -88,9 +88,11 @@ class NoiseResult:
 
     def _causes(self) -> TextTable:
         whole = sum(change**2 for change in self.offsets.values()) or math.inf
-        largest = list(self.offsets.items())[:_LISTED]
-        cells = [[name, f"{100 * change**2 / whole:.1f} %"] for name, change in largest]
-        return TextTable("Largest shares of the offset's variance", ["cause", "share"], cells)
+        shares = {name: 100 * change**2 / whole for name, change in self.offsets.items()}
+        cells = [[name, f"{share:.1f} %"] for name, share in shares.items() if share >= 0.05]
+        return TextTable(
+            "Largest shares of the offset's variance", ["cause", "share"], cells[:_LISTED]
+        )
 
 
 def noise_result(
@@ -158,7 +160,7 @@ def _integrated(spectrum: Spectrum, out: str, into: str) -> tuple[_Columns, Mapp
 
 def _sample(sample: SampledNoise, out: str, into: str) -> tuple[_Columns, Mapping[str, Any]]:
     return {
-        "gain": sample.gain,
+        "gain": abs(sample.gain),
         f"output_{out}rms": sample.output_vrms,
         f"output_flicker_{out}rms": sample.flicker_vrms,
         f"input_{into}rms": sample.input_vrms,
@@ -220,7 +222,9 @@ def _split(key: str) -> tuple[str, str]:
 
 def _table(title: str, rows: Sequence[Mapping[str, float]], keys: Sequence[str]) -> TextTable:
     def cell(value: float, unit: str) -> str:
-        return format_quantity(round(value, 2) + 0.0 if unit in ("%", "°") else value, unit, 4)
+        if unit in ("%", "°"):
+            return f"{round(value, 2) + 0.0:.2f}{' %' if unit == '%' else unit}"
+        return format_quantity(value, unit, 4)
 
     cells = [[cell(row[key], _split(key)[1]) for key in keys] for row in rows]
     return TextTable(title, [_split(key)[0] for key in keys], cells)

@@ -8,6 +8,7 @@ import numpy as np
 
 from characterize.periodic.circuit import Output
 from characterize.periodic.results import Response, Spectrum
+from characterize.spice.bias_table import mechanisms
 from characterize.spice.deck import Deck
 from characterize.spice.results import Complex, Real
 from characterize.spice.simulator import simulator
@@ -64,5 +65,5 @@ def _response(deck: Deck, hertz: Real, probes: Mapping[str, float]) -> Complex:
     return np.array([sum(w * point[probe][0] for probe, w in probes.items()) for point in points])
 
 
-def _flicker(mechanisms: Mapping[str, Real]) -> float:
-    return sum(share[0] for name, share in mechanisms.items() if name.startswith("1overf"))
+def _flicker(shares: Mapping[str, Real]) -> float:
+    return sum(share[0] for name, share in mechanisms(shares).items() if name.startswith("1overf"))

@@ -55,6 +55,13 @@ def repeating(part: Element, period: float, periods: int, step: float) -> Elemen
     return part._replace(text=_unrolled(corners, own, periods * period))
 
 
+def held(part: Element) -> Element:
+    """The source without its wave: at its DC value, or else where the wave starts."""
+    shape, numbers, _ = _wave(part)
+    level = part.values.get("dc", numbers[shape == "pwl"])
+    return part._replace(values={**part.values, "dc": level}, text="")
+
+
 def longest_step(parts: Iterable[Element], step: float) -> float:
     """`step`, or less if a sine needs it: ngspice only slows down for a pulse's corners."""
     waves = (_wave(part) for part in parts if part.letter != "b" and is_clock(part))
@@ -107,7 +114,7 @@ def _sine(name: str, numbers: list[float], cycle: Callable[[float], float]) -> s
 
 def _pulse(name: str, numbers: list[float], step: float) -> Corners:
     low, high, delay, rise, fall, width, own, *count = [*numbers, *[0.0] * (7 - len(numbers))]
-    if low == high or not (width or own):  # a step, which has long since happened
+    if low == high:
         return [(0.0, high)]
     times = delay + np.cumsum([0, rise or step, width, fall or step])
     if own <= 0 or any(count):

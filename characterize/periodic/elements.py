@@ -14,7 +14,7 @@ TERMINALS = {"m": "dgsb", "j": "dgs", "q": "cbes", "d": "ak", "r": "pn", "c": "p
 
 _LINEAR_NODES = {"r": 2, "c": 2, "l": 2, "k": 0, "e": 4, "g": 4, "f": 2, "h": 2}
 _HARMLESS = {"m", "ic"}  # a multiplier is stamped; an initial condition counts only with `uic`
-_PROBE = re.compile(r"\b([vi])\s*\(([^()]*)\)")
+PROBE = re.compile(r"\b([vi])\s*\(([^()]*)\)")
 _VARYING = re.compile(r"\b(?:[vi]\s*\(|time\b|hertz\b|ac\s*=)")
 _RANDOM = re.compile(r"\btr(?:noise|random)\b")
 _HANDLED = (
@@ -71,7 +71,7 @@ def _is_source(part: Element) -> bool:
 def _controls(part: Element) -> list[str] | None:
     """The nodes that set a switch, or a source's voltage; None if it takes more than nodes."""
     if part.letter == "b":
-        probes = _PROBE.findall(part.text)
+        probes = PROBE.findall(part.text)
         if not re.match(r"\s*v\s*=", part.text) or any(kind == "i" for kind, _ in probes):
             return None
         return [node.strip() for _, nodes in probes for node in nodes.split(",")]

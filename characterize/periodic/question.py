@@ -7,20 +7,23 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from characterize.periodic import cautions
 from characterize.periodic.bias_point import bias_impedance, bias_noise
 from characterize.periodic.circuit import Circuit, Output
-from characterize.periodic.clocks import is_clock, longest_step
+from characterize.periodic.clocks import held, is_clock, longest_step, repeating
 from characterize.periodic.gain import input_impedance, periodic_gain
 from characterize.periodic.grid import relative_change
 from characterize.periodic.noise import periodic_noise, sampled_noise, sampled_spectrum
-from characterize.periodic.noise_sources import inner_delays
 from characterize.periodic.offset import offset_sigma
 from characterize.periodic.results import Offset, Response, SampledNoise, Spectrum
 from characterize.periodic.shooting import steady_state
-from characterize.periodic.trajectory import Trajectory, at_rest, one_shot
+from characterize.periodic.trajectory import Trajectory, at_rest, lenient, one_shot
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
+from characterize.spice.simulator import simulator
+from pyspice_cells.element import Element
+from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 from pyspice_cells.variation import Deviation
 
@@ -28,11 +31,9 @@ Result = TypeVar("Result", bound=Spectrum | SampledNoise | Response | Offset | N
 
 _FIRST_STEPS = 64
 _MOST_RUNS = 5
+_STUCK = ("no_convergence", "simulator_error")
 _GOOD_ENOUGH = 0.01
 _CHARGE_FLOOR = 1e-17  # C. ngspice's own is more than a small latch holds.
-_SETTLED_ENOUGH = 1e-3  # V
-_QUASI_STATIC = 0.1  # radians of an inner time constant, at the highest frequency that counts
-_CLOCK_HARMONICS = 10
 
 
 @dataclass(frozen=True)
@@ -57,33 +58,79 @@ class Answer(NamedTuple):
     noise: Spectrum | SampledNoise
     impedance: Response | None
     offset: Offset | None
-    warnings: list[str]
+    warnings: Sequence[str] = ()
 
 
 def answer(question: Question) -> Answer:
     """Call it in a worker process."""
+    try:
+        return _answered(question)
+    except SimulationError as error:
+        usual = lenient(question.deck)
+        if error.kind not in _STUCK or usual == question.deck or simulator().is_broken:
+            raise
+    found = _answered(replace(question, deck=usual))
+    note = (
+        "ngspice only converged with its usual gmin, which puts 1 TΩ across each junction and "
+        "so changes any node that leakage sets"
+    )
+    return found._replace(warnings=[note, *found.warnings])
+
+
+def _answered(question: Question) -> Answer:
     span = question.period or question.at
     if not span:
         return _at_bias(question)
     Circuit(question.deck).source_vector(question.drive)  # refuse before anything is simulated
+    signals = _test_signals(question)
+    found = _refined(replace(question, deck=question.deck.with_elements(*signals)), span)
+    notes = [
+        f"{part.label}: its wave does not repeat with the period, so it is held at "
+        f"{engineering(part.values['dc'], 'V' if part.letter == 'v' else 'A')}"
+        for part in signals
+    ]
+    return found._replace(warnings=[*notes, *found.warnings])
+
+
+def _test_signals(question: Question) -> list[Element]:
+    """The input's sources that have no place in a steady state, held still."""
+    signals = []
+    for part in question.deck.elements:
+        if question.period and part.name in question.drive:
+            try:
+                repeating(part, question.period, 1, question.period * 1e-6)
+            except InputError:
+                signals.append(held(part))
+    return signals
+
+
+def _refined(question: Question, span: float) -> Answer:
     step = longest_step(question.deck.elements, span / _FIRST_STEPS)
-    best, previous = _about_run(question, step, 0), math.inf
+    run = _run(question, step, 0)
+    best, previous, warnings = _about(question, run), math.inf, []
     for level in range(1, _MOST_RUNS):
         try:
-            finer = _about_run(question, step, level)
+            finer = _about(question, finer_run := _run(question, step, level))
         except SimulationError as error:
-            note = f"the error leaves out ngspice's time step, as a finer run failed: {error}"
-            return best._replace(warnings=[*best.warnings, note]) if level == 1 else best
+            if level == 1:
+                warnings.append(
+                    f"the error leaves out ngspice's step, as a finer run failed: {error}"
+                )
+            break
         pairs = [(f, r) for f, r in zip(finer[:3], best[:3], strict=True) if f and r]
         change = max(relative_change(fine.figures, rough.figures).max() for fine, rough in pairs)
-        best = Answer(
+        run, best = finer_run, Answer(
             _compared(finer.noise, best.noise), _compared(finer.impedance, best.impedance),
-            _compared(finer.offset, best.offset), finer.warnings,
+            _compared(finer.offset, best.offset),
         )  # fmt: skip
         if change < _GOOD_ENOUGH or change > previous:
             break
         previous = change
-    return best
+    warnings += cautions.about_run(run, question.hertz.max(initial=0))
+    if isinstance(best.noise, SampledNoise) and question.drive:
+        at = question.at or 0.0
+        warnings += cautions.about_sample(run, question.output, at, question.drive, best.noise)
+    return best._replace(warnings=warnings)
 
 
 def _compared(fine: Result, rough: Result) -> Result:
@@ -104,17 +151,18 @@ def _at_bias(question: Question) -> Answer:
     return Answer(noise, impedance, offset, [note] if clocks else [])
 
 
-def _about_run(question: Question, step: float, level: int) -> Answer:
+def _run(question: Question, step: float, level: int) -> Trajectory:
     """Each level halves the longest step, and the steps that ngspice chooses."""
-    deck, at, hertz = question.deck, question.at, question.hertz
-    options = {"chgtol": _CHARGE_FLOOR, **deck.options}
+    options = {"chgtol": _CHARGE_FLOOR, **question.deck.options}
     options["trtol"] = float(options.get("trtol", 7)) * 2 / 4**level
-    deck, step = replace(deck, options=options), step / 2**level
+    deck, step = replace(question.deck, options=options), step / 2**level
     if question.period:
-        run = steady_state(deck, question.period, max_step=step)
-    else:
-        run = one_shot(deck, at or 0.0, max_step=step)
-    output, drive = question.output, question.drive or None
+        return steady_state(deck, question.period, max_step=step)
+    return one_shot(deck, question.at or 0.0, max_step=step)
+
+
+def _about(question: Question, run: Trajectory) -> Answer:
+    output, drive, at, hertz = question.output, question.drive or None, question.at, question.hertz
     noise: Spectrum | SampledNoise
     if at is None:
         noise = _spectrum(question, run)
@@ -124,7 +172,7 @@ def _about_run(question: Question, step: float, level: int) -> Answer:
         noise = sampled_noise(run, output, at, source=drive, flicker_from=question.flicker_from)
     impedance = input_impedance(run, question.drive, hertz) if question.impedance else None
     offset = _offset(question, run) if question.deviations else None
-    return Answer(noise, impedance, offset, _cautions(run, hertz))
+    return Answer(noise, impedance, offset)
 
 
 def _spectrum(question: Question, orbit: Trajectory) -> Spectrum:
@@ -148,22 +196,3 @@ def _spectrum(question: Question, orbit: Trajectory) -> Spectrum:
 def _offset(question: Question, run: Trajectory) -> Offset:
     drive = question.drive or None
     return offset_sigma(run, question.output, question.deviations, source=drive, at=question.at)
-
-
-def _cautions(run: Trajectory, hertz: Real) -> list[str]:
-    """What no halving of a step would show."""
-    cautions = []
-    if run.error > _SETTLED_ENOUGH:
-        cautions.append(
-            f"the steady state is known to {engineering(run.error, 'V', 2)} only: on its slowest "
-            "node, ngspice's rounding is as large as the leakage that sets the voltage"
-        )
-    highest = max(hertz.max(initial=0), _CLOCK_HARMONICS / run.time[-1])
-    delays = inner_delays(run)
-    if slow := [name for name in delays if 2 * math.pi * highest * delays[name] > _QUASI_STATIC]:
-        longest = engineering(max(delays.values()), "s", 2)
-        cautions.append(
-            f"{', '.join(slow)}: the model's series resistance has a time constant of up to "
-            f"{longest}, which is taken as short but may not be; draw it as a resistor of its own"
-        )
-    return cautions

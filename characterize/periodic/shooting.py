@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,7 +13,14 @@ from characterize.periodic.circuit import Circuit
 from characterize.periodic.clocks import is_clock, longest_step, repeating
 from characterize.periodic.grid import make_grid
 from characterize.periodic.stepper import Stepper, solved
-from characterize.periodic.trajectory import Trajectory, at_rest, integrable, state_table, traced
+from characterize.periodic.trajectory import (
+    Trajectory,
+    at_rest,
+    integrable,
+    lenient,
+    state_table,
+    traced,
+)
 from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
@@ -55,9 +63,18 @@ class _Shot:
         self.deck = replace(circuit.deck, elements=tuple(parts))
 
     def warmed_up(self) -> Real:
-        """The state one period after the operating point."""
-        waves = simulator().transient(integrable(self.deck), self.period, self._max_step, None)
-        return state_table(self.circuit, waves)[-1]
+        """A first guess: one period after the operating point or, failing that, after power-up."""
+
+        def after(deck: Deck, from_zero: bool = False) -> Real:
+            waves = simulator().transient(
+                integrable(deck), self.period, self._max_step, None, skip_operating_point=from_zero
+            )
+            return state_table(self.circuit, waves)[-1]
+
+        for deck in (self.deck, lenient(self.deck)):
+            with suppress(SimulationError):
+                return after(deck)
+        return after(lenient(self.deck), from_zero=True)
 
     def run(self, state: Real) -> Trajectory:
         """The second of two periods: in the first, the devices' inner nodes find their places."""

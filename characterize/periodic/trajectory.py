@@ -108,6 +108,13 @@ def integrable(deck: Deck) -> Deck:
     return replace(deck, options=options)
 
 
+def lenient(deck: Deck) -> Deck:
+    """With ngspice's own floors, which find an operating point where open switches float a node."""
+    floors = {"gmin": 1e-12, "abstol": 1e-12, "vntol": 1e-6}
+    raised = {key: max(float(deck.options.get(key, 0)), floor) for key, floor in floors.items()}
+    return replace(deck, options={**deck.options, **raised})
+
+
 def state_table(circuit: Circuit, waves: Waves) -> Real:
     return np.column_stack([waves[probe] for probe in circuit.probes])
 

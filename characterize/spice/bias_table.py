@@ -6,7 +6,7 @@ holds only a few at once, as ngspice's cost for each grows with the size of the 
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -59,22 +59,37 @@ def currents(like: Deck, devices: Sequence[Held]) -> list[Real]:
 def noise_densities(like: Deck, devices: Sequence[Held], hertz: float) -> list[dict[str, Real]]:
     """By mechanism, the density in A²/Hz of the ports' weighted current at each bias."""
     suffixes: dict[int, list[str]] = {}
+    joints: dict[int, str] = {}
     roots: dict[int, Real] = {}
     command = f"noise v(sum) vone lin 1 {hertz:g} {hertz:g} 1"
     for engine, plot, slots in _rounds(like, devices, command):
         for slot, device, row in slots:
             name = f"{devices[device].part.letter}{slot}x"
             if device not in suffixes:
-                suffixes[device] = _noise_suffixes(engine.vector_names(plot), name)
+                joints[device], suffixes[device] = _noise_names(engine.vector_names(plot), name)
                 roots[device] = np.empty((len(devices[device].biases), len(suffixes[device])))
             roots[device][row] = [
-                engine.scalar(f"{plot}.onoise{end[0]}{name}{end}") for end in suffixes[device]
+                engine.scalar(f"{plot}.onoise{joints[device]}{name}{end}")
+                for end in suffixes[device]
             ]
     return [
-        {end[1:]: _finite(roots[k][:, column], device) ** 2 for column, end in enumerate(ends)}
+        mechanisms({
+            end[1:] or "total": _finite(roots[k][:, column], device) ** 2
+            for column, end in enumerate(suffixes[k])
+        })
         for k, device in enumerate(devices)
-        for ends in [suffixes[k]]
-    ]
+    ]  # fmt: skip
+
+
+def mechanisms(shares: Mapping[str, Real]) -> dict[str, Real]:
+    """A device's shares, without their `total` and without those that it does not count.
+
+    For a diode with no sidewall resistance, ngspice 46 leaves stale numbers in the sidewall's.
+    """
+    own = {name: share for name, share in shares.items() if name != "total"}
+    area = {name: share for name, share in own.items() if not name.endswith("sw")}
+    is_whole = np.allclose(sum(area.values()), shares.get("total", 0.0), rtol=1e-9, atol=0)
+    return area if is_whole else own
 
 
 def _port_currents(like: Deck, devices: Sequence[Held], command: str) -> list[NDArray[Any]]:
@@ -92,11 +107,11 @@ def _port_currents(like: Deck, devices: Sequence[Held], command: str) -> list[ND
     return [np.concatenate([-i[:, :-1], i.sum(axis=1, keepdims=True)], axis=1) for i in outwards]
 
 
-def _noise_suffixes(vectors: Sequence[str], name: str) -> list[str]:
-    """Models differ: `onoise.m1.id`, but `onoise_r1_thermal`. A total has no suffix."""
+def _noise_names(vectors: Sequence[str], name: str) -> tuple[str, list[str]]:
+    """The joint and the suffixes: `onoise.m1.id`, but `onoise_r1_thermal`. A total has none."""
     start = len("onoise.")
     own = [v for v in vectors if v.startswith("onoise") and v.startswith(name, start)]
-    return [suffix for vector in own if (suffix := vector[start + len(name) :])]
+    return own[0][start - 1] if own else "", [vector[start + len(name) :] for vector in own]
 
 
 class _Share(NamedTuple):

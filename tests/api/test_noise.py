@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from periodic.circuits import latch, latch_deck
 from support import characterize as command
 from support import json_rows, plain_ngspice, refusal
 
 import characterize
 from characterize import InputError
+from pyspice_cells.ptm import load_technology
 
 KT = 1.380649e-23 * 300.15
 
@@ -179,6 +181,71 @@ def test_a_slow_series_resistance_is_pointed_out():
     assert any(each.startswith("d1: the model's series resistance") for each in result.warnings)
 
 
+def test_meters_are_left_out_and_a_test_signal_is_held():
+    meters = "Fq 0 q Vin 1\nCq q 0 1p\n.ic v(q)=0\nBsquare p 0 v=v(out)*v(out)\n.tran"
+    text = SAMPLER.replace(".tran", meters).replace("in 0 0.3", "in 0 sin(0.3 1m 1k)")
+
+    result = characterize.noise(saved(text), output="out", input="vin", period="10u", at="8u")
+
+    assert result.rows[0]["input_vrms"] == pytest.approx(np.sqrt(KT / 1e-12), rel=2e-3)
+    assert result.warnings == [
+        "fq, cq, bsquare: left out, with no path to the output",
+        "vin: its wave does not repeat with the period, so it is held at 300 mV",
+    ]
+
+
+@pytest.mark.parametrize(
+    "link",
+    ["E1 out 0 a 0 2", "B1 out 0 v=2*v(a)", "H1 out 0 Vm 2k", "B1 out 0 v=2k*i(Vm)"],
+)
+def test_noise_that_arrives_through_a_control_is_kept(link):
+    text = f"link\nR1 a 0 1k\nR2 a b 1k\nVm b 0 0\n{link}\n.end\n"
+
+    found = row(text, output="out", freq=1)
+
+    assert found["output_v_rthz"] == pytest.approx(2 * np.sqrt(4 * KT * 500), rel=1e-4)
+
+
+def test_noise_that_arrives_through_a_coupling_is_kept():
+    text = "coils\nR1 a 0 1k\nL1 a 0 1\nL2 out 0 4\nK1 L1 L2 0.5\n.end\n"
+
+    found = row(text, output="out", freq=1e6)
+
+    assert found["output_v_rthz"] == pytest.approx(np.sqrt(4 * KT * 1e3), rel=1e-4)
+
+
+def test_a_blocked_constant_input_is_pointed_out():
+    text = SAMPLER.replace("Vin in 0 0.3", "Vin tip 0 0\nCc tip in 1n\nRb in 0 10meg")
+
+    result = characterize.noise(saved(text), output="out", input="vin", period="10u", at="8u")
+
+    assert any("which this circuit blocks" in each for each in result.warnings)
+
+
+@pytest.mark.parametrize(("at", "is_late"), [("0.15n", False), ("0.8n", True)])
+def test_a_latch_that_has_saturated_is_pointed_out(at, is_late):
+    text = latch_deck(latch(), 1e-3).script([])
+
+    result = characterize.noise(saved(text), output="oa,ob", input="va,vb", at=at)
+
+    assert any("saturate" in each for each in result.warnings) == is_late
+
+
+def test_a_decks_own_agauss_is_its_mismatch():
+    text = """divider
+.subckt poly a b
+R1 a b {agauss(1k, 30, 3)}
+.ends
+Vin in 0 1
+X1 in out poly
+X2 out 0 poly
+"""
+
+    found = row(text, output="out", input="vin", freq=1, offset=True)
+
+    assert found["output_offset_sigma_v"] == pytest.approx(0.0025 * np.sqrt(2), rel=1e-3)
+
+
 def test_a_pairs_noise_equals_plain_ngspices_with_or_without_a_period():
     cards = characterize.models("ptm130")
     text = PAIR.replace(".end", f"{cards}\n.end")
@@ -193,9 +260,30 @@ def test_a_pairs_noise_equals_plain_ngspices_with_or_without_a_period():
         assert clocked[key] == pytest.approx(still[key], rel=1e-3), key
 
 
-def test_a_pairs_offset_is_mostly_its_thresholds():
-    from pyspice_cells.ptm import load_technology
+def test_a_chopped_pair_that_starts_with_every_switch_open_folds_its_flicker_noise():
+    choppers = """.subckt chopper a b c d one two
+M1 a one c 0 nmos_switch w=2u l=0.13u
+M2 b one d 0 nmos_switch w=2u l=0.13u
+M3 a two d 0 nmos_switch w=2u l=0.13u
+M4 b two c 0 nmos_switch w=2u l=0.13u
+.ends
+Vone one 0 pulse(0 1.8 10n 5n 5n 49.97u 100u)
+Vtwo two 0 pulse(0 1.8 50.01u 5n 5n 49.97u 100u)
+Xin ia ib a b one two chopper
+Xout oa ob ya yb one two chopper
+.end"""
+    text = PAIR.replace("Va a", "Va ia").replace("Vb b", "Vb ib").replace(".end", choppers)
+    options = {"input": "va,vb", "tech": "ptm130"}
 
+    chopped = row(text, output="ya,yb", freq=1, period="100u", **options)
+    plain = row(PAIR, output="oa,ob", freq="10k", **options)
+
+    assert chopped["gain"] == pytest.approx(plain["gain"], rel=0.01)
+    expected = np.sqrt(0.8525) * plain["output_flicker_v_rthz"]
+    assert chopped["output_flicker_v_rthz"] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_pairs_offset_is_mostly_its_thresholds():
     result = characterize.noise(
         saved(PAIR), output="oa,ob", input="va,vb", freq=1, offset=True, tech="ptm130"
     )
@@ -204,6 +292,7 @@ def test_a_pairs_offset_is_mostly_its_thresholds():
     assert result.rows[0]["offset_sigma_v"] == pytest.approx(pelgrom, rel=0.1)
     assert set(list(result.offsets)[:2]) == {"m1.vth", "m2.vth"}
     assert "m1.vth" in str(result)
+    assert any("transistors alone" in each and "A_VT" in each for each in result.warnings)
 
 
 def test_the_result_is_a_frame_and_a_plot():

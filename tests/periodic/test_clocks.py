@@ -38,7 +38,6 @@ def test_any_pulse(delay, edge, width, cycles):
         "sin(0.5 0.2 200k 3u 0 40)",
         "sin(0.5, 0.2, 0.1meg)",
         "pulse(0 1 1u 0 0 4u 10us)",
-        "pulse(0 1 1u 1n)",
         "pwl(0 0 1u 1 3u 1 5u 0) r=0",
         "pwl(0 2 2u 0 3u 1 12u 0) r=2u td=1u",
         "pwl(0 0 1u 1.2)",
@@ -56,6 +55,7 @@ def test_other_waves(wave):
         "exp(0 1 1u 1u)",
         "sffm(0 1 100k 1 1k)",
         "pulse(0 1 0 1n 1n 1u)",
+        "pulse(0 1 1u 1n)",  # a step to ngspice 39, and a sawtooth to 46
         "pulse(0 1 0 1n 1n 11u 10u)",
         "pulse(0 1 0 1n 1n 1u 10u 3)",
         "pwl(0 0 1u 1 2u 0)",

@@ -104,6 +104,8 @@ CIRCUITS = {
         c=("rbps=15", "rbps=2e4"),
     ),
     "series resistance": lambda: edited(common_source(), rds=("rdsmod=0", "rdsmod=1")),
+    "holistic thermal noise": lambda: edited(common_source(), t=("tnoimod=0", "tnoimod=1")),
+    "induced gate noise": lambda: edited(common_source(), t=("tnoimod=0", "tnoimod=2")),
     "flicker slope": lambda: edited(common_source(), ef=(" ef=1", " ef=1.2")),
     "gate leakage": gate_leakage,
     "gate leakage and resistance": lambda: edited(gate_leakage(), rg=("rshg=0.4", "rshg=100")),
