@@ -20,7 +20,7 @@ METRICS = {
 }
 STEPS_PER_DWELL = 1000
 _LEAD_IN = 0.1  # of a dwell
-_STRETCHES = (1, 4, 16)
+_STRETCHES = (1, 4, 16, 64)
 _QUIET = 0.25  # of a dwell: for so long the output must have stayed settled
 
 

@@ -53,7 +53,7 @@ def measure_dropout(rig: RegulatorRig) -> dict[str, float]:
     target = (1 - rig.settings.dropout_fall) * rig.once(output)
     high, low = rig.supply, target
     for coarse in (True, False):
-        waves = _sweep(rig, "vdd", high, low, _DROPOUT_POINTS)
+        waves = _sweep(rig, "dropout", "vdd", high, low, _DROPOUT_POINTS)
         fallen = np.flatnonzero(waves["out"] < target)
         if not len(fallen):
             raise SimulationError("unmeasurable", "the output does not fall with the input")
@@ -68,12 +68,11 @@ def measure_dropout(rig: RegulatorRig) -> dict[str, float]:
 
 def measure_line(rig: RegulatorRig) -> dict[str, float]:
     vout, (low, high) = rig.once(output), line_range(rig)
-    waves = _sweep(rig, "vdd", high, low, SWEEP_POINTS, *terminal_nodes(rig.cell))
+    waves = _sweep(rig, "line", "vdd", high, low, SWEEP_POINTS)
     if waves["out"].min() <= 0:
         raise SimulationError(
             "unmeasurable", f"the output collapses at an input of {low:g} V; raise bench.line_range"
         )
-    rig.warn(*(f"{each}, in the line sweep" for each in rating_warnings(rig.cell, waves)))
     if rig.detail:
         rig.curves["line"] = _regulation_curve("Line regulation", Axis("Input", "V"), waves, vout)
     return {"line_regulation_percent_per_v": 100 * np.ptp(waves["out"]) / vout / (high - low)}
@@ -82,16 +81,19 @@ def measure_line(rig: RegulatorRig) -> dict[str, float]:
 def measure_load(rig: RegulatorRig) -> dict[str, float]:
     vout, (light, heavy) = rig.once(output), rig.settings.loads
     output_at(rig, heavy)
-    waves = _sweep(rig, "iload", light, heavy, SWEEP_POINTS)
+    waves = _sweep(rig, "load", "iload", light, heavy, SWEEP_POINTS)
     if rig.detail:
         rig.curves["load"] = _regulation_curve("Load regulation", Axis("Load", "A"), waves, vout)
     return {"load_regulation_percent": 100 * np.ptp(waves["out"]) / vout}
 
 
 def _sweep(
-    rig: RegulatorRig, source: str, start: float, stop: float, points: int, *probes: str
+    rig: RegulatorRig, name: str, source: str, start: float, stop: float, points: int
 ) -> Waves:
-    return simulator().dc(rig.once(regulator_deck), source, start, stop, points, ["out", *probes])
+    probes = list(dict.fromkeys(["out", *terminal_nodes(rig.cell)]))
+    waves = simulator().dc(rig.once(regulator_deck), source, start, stop, points, probes)
+    rig.warn(*(f"{each}, in the {name} sweep" for each in rating_warnings(rig.cell, waves)))
+    return waves
 
 
 def _regulation_curve(title: str, x: Axis, waves: Waves, vout: float) -> Curve:
