@@ -41,8 +41,8 @@ def _small_signal(extractor: Extractor, cell: str, outcome: Outcome, top: float)
     response = (10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))).astype(complex)
     polarity = math.copysign(1, response[np.argmax(decibels)].real)
     fit = fit_transfer(frequency[frequency <= top], polarity * response[frequency <= top])
-    note = "the circuit inverts, and the sign is left out" if polarity < 0 else ""
-    extractor.keep(cell, "response", fit, note)
+    extractor.keep(cell, "response", fit, "without the sign, which is in polarity")
+    extractor.keep(cell, "polarity", polarity, "−1 if the circuit inverts")
     if fit.fit_error > _POOR_RESPONSE:
         extractor.warn(cell, f"the fitted response is off by up to {100 * fit.fit_error:.1f} %")
     found = outcome.metrics

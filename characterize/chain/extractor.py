@@ -67,14 +67,15 @@ class Extractor:
                 raise SimulationError(outcome.status, f"{name}: {outcome.cause}")
         return outcomes
 
-    def measure(self, cell: str, metrics: Sequence[str]) -> Outcome:
+    def measure(self, cell: str, metrics: Sequence[str], *, alone: bool = False) -> Outcome:
         """Simulate the design as it is, and keep each of these metrics that applies to it.
 
         An unchanged design gets the run that its datasheet gets, so that the two share a cache
-        entry. A changed one runs only what is needed, as any other analysis might fail.
+        entry. A changed one runs only what is needed, as any other analysis might fail; so does
+        one measured `alone`, which spares the warnings of analyses that do not matter here.
         """
         usual = self.designs[cell].bench.default_metrics()
-        is_shared = cell not in self._changed and set(metrics) <= set(usual)
+        is_shared = not (alone or cell in self._changed) and set(metrics) <= set(usual)
         [outcome] = self.simulate(cell, usual if is_shared else metrics, [Point()], detail=True)
         for key in metrics:
             if key in outcome.metrics:

@@ -119,7 +119,7 @@ def _curves(plan: Plan, spectra: Spectra, start: Real, label: str, findings: Fin
         time, {"input": centred[0], "decoded": centred[1]},
     )  # fmt: skip
     frequency, densities = thinned(spectra.frequency, spectra.densities)
-    shown = np.sqrt(np.where(densities > densities[1].min() / 1e4, densities, np.nan))
+    shown = np.sqrt(np.where(densities > densities[1].min() / 30, densities, np.nan))
     findings.curves["spectrum"] = Curve(
         "Input and decoded output, mean over channels", FREQUENCY, DENSITY, frequency,
         {"input": shown[0], "decoded": shown[1]},

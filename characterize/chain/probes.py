@@ -21,6 +21,7 @@ _CHANNELS = 16
 _NOISE_PERIODS = 3
 _TONES = 48
 _SMALL_SIGNAL = 100e-6  # V, peak: far above a converter's step, and far below any limit
+_RESPONSE_RANGE = 50  # dB; further down, the converter's error hides the tones
 _LEVEL_SIGMA = 0.3e-3  # V
 _MOST_BINS = 2000
 
@@ -35,8 +36,9 @@ def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Density]]:
     recorder = trial.recorder(channels, on_bench=True)
     spectra = Spectra(plan.rate, round(plan.period * plan.rate))
     levels = generator(trial.seed, "levels").normal(0, _LEVEL_SIGMA, channels)
-    for pair in recorder.record(signals.steady(_NOISE_PERIODS * plan.period, plan.rate, levels)):
-        spectra.add(*pair)
+    source = signals.steady((_NOISE_PERIODS + 0.25) * plan.period, plan.rate, levels)
+    settled = recorder.record_all(source)[:, -round(_NOISE_PERIODS * plan.period * plan.rate) :]
+    spectra.add(np.zeros_like(settled), settled)
     return spectra, recorder.noise_sources()
 
 
@@ -84,7 +86,7 @@ def measure_response(trial: Trial[Any], findings: Findings) -> None:
         findings.add(key, f"{title} −3 dB corner, tissue to samples", corner)
     findings.curves["response"] = Curve(
         "From the tissue to the decoded samples", FREQUENCY, Axis("Gain", "dB"), frequency,
-        {"gain": gain},
+        {"gain": np.where(gain > gain[peak] - _RESPONSE_RANGE, gain, np.nan)},
     )  # fmt: skip
 
 

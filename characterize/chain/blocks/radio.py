@@ -37,10 +37,14 @@ class Radio(ABC):
     def detect(self, chips: Bits) -> Flags:
         """Add noise to each chip's matched-filter output, and decide."""
 
+    def simulate(self, chips: Bits) -> Bits:
+        """Chip by chip, however rare the errors are."""
+        parts = np.array_split(chips, len(chips) // _CHIPS_AT_ONCE + 1)
+        return np.concatenate([self.detect(part) for part in parts]).view(np.uint8)
+
     def process(self, chips: Bits) -> Bits:
         if self.error_rate >= _RARE:
-            parts = np.array_split(chips, len(chips) // _CHIPS_AT_ONCE + 1)
-            return np.concatenate([self.detect(part) for part in parts]).view(np.uint8)
+            return self.simulate(chips)
         if errors := self._rng.binomial(len(chips), self.error_rate):
             chips = chips.copy()
             chips[self._rng.choice(len(chips), errors, replace=False)] ^= 1

@@ -35,7 +35,7 @@ class Path:
 def prbs_errors(radio: Radio, code: LineCode | None, count: int) -> int:
     """Send this many bits of PRBS-7, and count the wrong ones."""
     bits = prbs7(count + 8 * WINDOW)
-    arrived = code.decode(radio.process(code.encode(bits))) if code else radio.process(bits)
+    arrived = code.decode(radio.simulate(code.encode(bits))) if code else radio.simulate(bits)
     return int(np.count_nonzero(arrived[:count] != bits[:count]))
 
 

@@ -213,6 +213,10 @@ def _safety(extraction: Extraction, findings: Findings) -> None:
         findings.warnings.append("a failed input could pass more charge than is safe for tissue")
 
 
+_POWER_NOTE = (
+    "All but the preamplifiers is the paper's own figure. Its 6 mW chip also holds multiplexers "
+    "and buffers, which ours leaves out."
+)
 SYSTEM = System(
     name="yin2013",
     title="Yin 2013: 100-channel broadband wireless implant",
@@ -226,8 +230,8 @@ SYSTEM = System(
     monitor=Software,
     study=study,
     published={
-        "noise_vrms": Figure(2.83e-6, "sized", note="The paper's is of the preamplifier alone."),
-        "power_w": Figure(90.6e-3, "sized", note="All but the preamplifiers is the paper's own."),
+        "noise_vrms": Figure(2.83e-6, "sized", note="Ours includes the converter and aliasing."),
+        "power_w": Figure(90.6e-3, "sized", note=_POWER_NOTE),
         "battery_hours": Figure(6.6, "sized", note="It follows from the power."),
         "bit_rate_bps": Figure(48e6, "predicted", "1%", note="Our sync word adds 0.1 %."),
         "charging_efficiency": Figure(0.578, "sized"),

@@ -136,8 +136,8 @@ SYSTEM = System(
     seconds=10.0,
     study=study,
     published={
-        "noise_vrms": Figure(1.2e-6, "sized"),
-        "power_w": Figure(225e-6, "sized"),
+        "noise_vrms": Figure(1.2e-6, "sized", note="The amplifier sets it; see its datasheet."),
+        "power_w": Figure(225e-6, "sized", note="Ours has no counters and no servo logic."),
         "conversion_efficiency": Figure(0.70, "sized"),
         "bit_rate_bps": Figure(1e6, "predicted", "5%", note="64 × 16 bits × 1 kS/s is 1.024 Mb/s."),
         "thd_percent": Figure(0.4, "predicted", relation="at most"),

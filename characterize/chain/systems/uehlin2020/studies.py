@@ -52,7 +52,7 @@ def _reconstruction(trial: Trial[Settings], findings: Findings) -> None:
     findings.add("range_vpp", "Input range", np.ptp(front_end.loop.levels))
     near_peak = slice(190, 310)
     findings.curves["reconstruction"] = Curve(
-        "The crest of a 35 mVrms, 2 Hz tone: the ADC fills in between the DAC's steps", TIME,
+        "The crest of a 35 mVrms tone: the ADC fills in the DAC's steps", TIME,
         _VOLTS, (np.arange(len(levels)) / RATE)[near_peak],
         {"DAC": levels[near_peak], "DAC and ADC": decoded[near_peak]},
     )  # fmt: skip
@@ -176,6 +176,11 @@ def _centred(samples: Real) -> Real:
     return samples - samples.mean()
 
 
+_NOISE_NOTE = (
+    "The front end alone is above the paper's figure, for the cause on its datasheet. The ADC's "
+    "steps add as much again: the paper's 14 bits over 110 mV would alone give 1.9 µV."
+)
+_ARTIFACT_NOTE = "Half a DAC step allows 46.7 dB; the DAC's mismatch and the LMS take the rest."
 SYSTEM = System(
     name="uehlin2020",
     title="Uehlin 2020: 64 channels through one delta-encoded front end",
@@ -188,10 +193,10 @@ SYSTEM = System(
     seconds=10.0,
     study=study,
     published={
-        "noise_vrms": Figure(1.66e-6, "sized", "30%"),
-        "channel_power_w": Figure(2.98e-6, "sized", "30%"),
+        "noise_vrms": Figure(1.66e-6, "sized", "30%", note=_NOISE_NOTE),
+        "channel_power_w": Figure(2.98e-6, "sized", "30%", note="Ours has no logic and no DAC."),
         "range_vpp": Figure(110e-3, "predicted"),
         "inl_after_lsb": Figure(2.9, "predicted", relation="at most"),
-        "artifact_suppression_db": Figure(46, "predicted", 3),
+        "artifact_suppression_db": Figure(46, "predicted", 3, note=_ARTIFACT_NOTE),
     },
 )

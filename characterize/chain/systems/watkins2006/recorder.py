@@ -66,7 +66,7 @@ def extract(extractor: Extractor) -> None:
     extractor.measure("comparator", ("noise_vrms", "offset_sigma_v", "power_w"))
     for cell in ("regulator", "rectifier"):
         with extractor.beside_the_signal_path():
-            extractor.measure(cell, ["efficiency"])
+            extractor.measure(cell, ["efficiency"], alone=cell == "regulator")
     for name, (value, note) in _QUOTED.items():
         extractor.quote(name, value, note)
 
@@ -133,10 +133,14 @@ class Chip(Recorder[Settings]):
         return self._polls.whole_groups(outputs, SAMPLES)
 
     def peaks(self, outputs: Real) -> Real:
-        """The highest threshold that sets each latch between two polls. Troughs are detected."""
+        """The highest threshold that sets each latch between two polls.
+
+        The threshold lies above the output's rest, so the circuit's own sign counts here.
+        """
         noise = self._rng.standard_normal(outputs.shape[1:] + outputs.shape[:1]).transpose(2, 0, 1)
         noise *= self.setup.extraction.number("comparator.noise_vrms") * self.setup.noisy
-        return (noise - outputs).max(axis=2) + self._offsets
+        sign = self.setup.extraction.number("amplifier.polarity")
+        return (noise + sign * outputs).max(axis=2) + self._offsets
 
     def noise_sources(self) -> dict[str, Density]:
         model = self._amplifiers.model

@@ -65,6 +65,15 @@ def _detection(trial: Trial[Settings], findings: Findings) -> None:
             score.add(peaks > code * number("threshold.step_v"))
         hits[name] = np.array([100 * score.hits.share for score in scores])
         alarms[name] = np.array([score.false_alarm_rate or np.nan for score in scores])
+    # One threshold serves all channels, so their offsets cost more than their noise does.
+    matched = SpikeScore(spikes.spikes, _POLL)
+    matched.add(peaks > trial.settings.threshold * number("threshold.step_v"))
+    without = "if no channel had an offset"
+    findings.add("matched_hit_percent", f"Spikes found, {without}", 100 * matched.hits.share)
+    findings.add(
+        "matched_false_alarm_rate_hz", f"False alarms, {without}", matched.false_alarm_rate
+    )
+    findings.add("offset_sigma_v", "σ of the amplifiers' offsets", number("amplifier.offset_v"))
     x = Axis("Threshold, at the electrodes", "V")
     findings.curves["hits"] = Curve(
         "Spikes of 60 to 350 µVpp that are found", x, Axis("Found", "%"), _CODES * step, hits
@@ -85,6 +94,8 @@ def _links(trial: Trial[Settings], findings: Findings) -> None:
     )  # fmt: skip
 
 
+_NOISE_NOTE = "The paper states no band. Ours leaves out what lies beyond the amplifier's corners."
+_POWER_NOTE = "Behind the rectifier. The transmitter's share is inferred from the paper's 3 mA."
 SYSTEM = System(
     name="watkins2006",
     title="Watkins 2006: 88-channel wireless spike detector",
@@ -98,10 +109,10 @@ SYSTEM = System(
     monitor=Host,
     study=study,
     published={
-        "noise_vrms": Figure(5.1e-6, "sized", note="The paper's is of the amplifier alone."),
+        "noise_vrms": Figure(5.1e-6, "sized", note=_NOISE_NOTE),
         "f_low_hz": Figure(1.1e3, "sized"),
         "f_high_hz": Figure(5e3, "sized"),
-        "power_w": Figure(13.5e-3, "sized", note="The transmitter's share is inferred."),
+        "power_w": Figure(13.5e-3, "sized", note=_POWER_NOTE),
         "bit_rate_bps": Figure(330e3, "predicted", "1%"),
     },
 )
