@@ -115,8 +115,8 @@ def size(
         raise InputError("expected either --minimize or --maximize")
     if convert(Code, front, Where("--front")) == 1:
         raise InputError("--front: expected 2 points or more")
-    given = {"minimize": minimize, "maximize": maximize, "free": free or None, "corners": corners}
-    given |= {"limits": limits or None, "supplies": supplies, "temps": temps}
+    given: dict[str, Any] = {"minimize": minimize, "maximize": maximize, "free": free or None}
+    given |= {"corners": corners, "limits": limits or None, "supplies": supplies, "temps": temps}
     given = {key: value for key, value in given.items() if value is not None}
     flags = {k: (v, Where("--limit" if k == "limits" else f"--{k}")) for k, v in given.items()}
     files = [] if out is None else [Path(out), *_front_files(Path(out)) * bool(front)]

@@ -111,7 +111,7 @@ def _threshold_probe(cell: Cell, name: str) -> str:
 
 def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[str]]:
     """A pair's halves get a row each if their states differ, as the mean is neither's."""
-    rows = {}
+    rows: dict[str, list[str]] = {}
     for pair, names in matched_groups(cell).items():
         levels = np.array([[point[node] for node in cell.elements[n].nodes] for n in names])
         if np.ptp(levels, axis=0).max() > _SAME_STATE:
@@ -131,7 +131,7 @@ def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius
     square = cell.tech.specific_current(device.polarity, size.flavour, celsius)
     inversion = mean["id"] / (square * size.width / size.l)
     region = "triode" if room < 0 else "off" if inversion < _OFF_BELOW else "saturated"
-    conducts = mean["id"] > 1e-18 and mean["gds"] > 0
+    conducts = mean["id"] > 1e-18
     return {
         "device": pair,
         "type": device.polarity,
@@ -148,7 +148,7 @@ def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius
         "gm": mean["gm"],
         "gds": mean["gds"],
         "gmb": mean["gmbs"],
-        "gm_gds": mean["gm"] / mean["gds"] if conducts else None,
+        "gm_gds": mean["gm"] / mean["gds"] if conducts and mean["gds"] else None,
         "inversion_coefficient": inversion,
         "inversion": "weak" if inversion < 0.1 else "moderate" if inversion < 10 else "strong",
         "region": region,

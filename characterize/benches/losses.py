@@ -28,7 +28,7 @@ _SHOWN_ABOVE = 0.002  # of the input power
 def loss_probes(parts: Iterable[Element], cards: str) -> list[str]:
     """What a transient must record for `dissipation`. `cards` is the deck's."""
     currents = [*_CONDUCTION, *(_TUNNELLING if _TUNNELS.search(cards) else ())]
-    probes = []
+    probes: list[str] = []
     for part in parts:
         if part.letter in "mdrv":
             probes += part.nodes
@@ -86,8 +86,8 @@ def _leakage_power(part: Element, waves: Waves) -> Real:
     """In the junctions, and through the oxide."""
     node = dict(zip("dgsb", part.nodes, strict=True))
     total = np.zeros_like(waves.axis)
-    for key, (plus, minus) in (_CONDUCTION | _TUNNELLING).items():
+    for key, ends in (_CONDUCTION | _TUNNELLING).items():
         probe = f"@{part.name}[{key}]"
         if key != "id" and probe in waves.vectors:
-            total += np.abs(waves[probe] * waves.between(node[plus], node[minus]))
+            total += np.abs(waves[probe] * waves.between(node[ends[0]], node[ends[1]]))
     return total

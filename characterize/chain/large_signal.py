@@ -144,7 +144,7 @@ class _Fit:
         unknowns = self._unknowns
         linear = 4 * self._swing * np.sinh(np.linspace(-4, 4, 401)) / np.sinh(4)
         curve = Lookup.from_arrays(linear, self._limited(linear, unknowns))
-        feedback = self._stage and Feedback(self._stage, self._leak(unknowns), self._after)
+        feedback = Feedback(self._stage, self._leak(unknowns), self._after) if self._stage else None
         level = np.concatenate([run.level for run in self._runs])
         wanted = np.concatenate([run.output for run in self._runs]) / (level * self._swing)
         errors = self._misfit(unknowns)[: len(level)]

@@ -1,7 +1,6 @@
 """The `characterize` command. Each module parses, calls and prints, and imports late."""
 
 import importlib
-import importlib.util
 import os
 import sys
 
@@ -25,8 +24,7 @@ def application() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}_command"):
-            app.command(name)(importlib.import_module(f"{__name__}.{name}_command").command)
+        app.command(name)(importlib.import_module(f"{__name__}.{name}_command").command)
     return app
 
 

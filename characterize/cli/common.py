@@ -35,6 +35,12 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print flat rows as JSO
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", metavar="N", min=1, help="Worker processes; all cores.")
 ]
+LimitOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--limit", metavar="METRIC=MIN:MAX", help="gain_db=38:40 or noise_vrms=:3u. Repeatable."
+    ),
+]
 NoCacheOption = Annotated[bool, typer.Option("--no-cache", help="Simulate everything anew.")]
 
 
@@ -61,6 +67,19 @@ def assignments(
             raise InputError(f"{option} {path}: given twice")
         found[path.lower()] = value
     return found
+
+
+def limit_table(texts: list[str] | None) -> dict[str, dict[str, str]]:
+    """`METRIC=MIN:MAX` options, in the form of a design's `[limits]`."""
+    from pyspice_cells.errors import InputError
+
+    limits = {}
+    for metric, bounds in assignments("--limit", texts, "gain_db=38:40").items():
+        if bounds.count(":") != 1:
+            raise InputError(f"--limit {metric}: expected MIN:MAX, MIN: or :MAX; got {bounds!r}")
+        ends = dict(zip(("min", "max"), bounds.split(":"), strict=True))
+        limits[metric] = {end: bound for end, bound in ends.items() if bound.strip()}
+    return limits
 
 
 def print_json(rows: Iterable[Mapping[str, Any]]) -> None:

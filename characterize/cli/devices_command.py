@@ -49,7 +49,7 @@ def command(
         tech, overlay=overlay, flavour=flavour, corner=corner, temp=27 if temp is None else temp,
         width=width, cache=not no_cache,
     )  # fmt: skip
-    types = [parsed("--type", Polarity, type)] if type else ["nmos", "pmos"]
+    types: list[Polarity] = [parsed("--type", Polarity, type)] if type else ["nmos", "pmos"]
     lengths = parsed("--length", tuple[Metres, ...], length) or usual_lengths(tables.nmos)
     gm_ids = parsed("--gm-id", tuple[Ratio, ...], gm_id)
     amperes = parsed("--current", Amperes, current)

@@ -12,12 +12,14 @@ from characterize.cli.common import (
     DesignArgument,
     JobsOption,
     JsonOption,
+    LimitOption,
     NoCacheOption,
     SetOption,
     TechOption,
     TempOption,
     assignments,
     flag,
+    limit_table,
     option,
     print_json,
     warn,
@@ -31,10 +33,7 @@ def command(
     corner: CornerOption = None,
     temp: TempOption = None,
     metrics: Annotated[str | None, option("--metrics", "A,B", "Only these, or `all`.")] = None,
-    limit: Annotated[
-        list[str] | None,
-        option("--limit", "METRIC=MIN:MAX", "Such as gain_db=38:40 or noise_vrms=:3u. Repeatable."),
-    ] = None,
+    limit: LimitOption = None,
     sweep: Annotated[
         list[str] | None,
         option("--sweep", "PATH=VALUES", "50u:200u:16, 1p:1n:4:log, 1u,2u or ±10%. Repeatable."),
@@ -79,7 +78,7 @@ def command(
     study: dict[str, Any] = {
         "sweep": assignments("--sweep", sweep) or None, "zip": zip or None, "points": points,
         "corners": corners or None, "supplies": supplies, "temps": temps, "mc": mc, "seed": seed,
-        "sample": sample, "variation": variation, "limits": _limits(limit) or None,
+        "sample": sample, "variation": variation, "limits": limit_table(limit) or None,
         "scheduler": scheduler, "out": out, "deck": deck,
     }  # fmt: skip
     if sensitivity:
@@ -110,18 +109,6 @@ def command(
         print(results)
     if not results.passed:
         raise typer.Exit(FAILED)
-
-
-def _limits(texts: list[str] | None) -> dict[str, dict[str, str]]:
-    from pyspice_cells.errors import InputError
-
-    limits = {}
-    for metric, bounds in assignments("--limit", texts, "gain_db=38:40").items():
-        if bounds.count(":") != 1:
-            raise InputError(f"--limit {metric}: expected MIN:MAX, MIN: or :MAX; got {bounds!r}")
-        ends = dict(zip(("min", "max"), bounds.split(":"), strict=True))
-        limits[metric] = {end: bound for end, bound in ends.items() if bound.strip()}
-    return limits
 
 
 def _print_sensitivity(

@@ -16,11 +16,11 @@ from characterize.cli.common import (
     TechOption,
     assignments,
     flag,
+    limit_table,
     option,
     print_json,
     warn,
 )
-from characterize.cli.run_command import _limits as limit_table
 
 
 def command(

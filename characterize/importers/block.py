@@ -1,6 +1,7 @@
 """What a netlist or one of its subcircuits defines, sorted but not yet evaluated."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -67,6 +68,13 @@ class Block:
             models={name: each for name, each in self.models.items() if name in reached},
             subcircuits={name: each for name, each in self.subcircuits.items() if name in reached},
         )
+
+    def mentioned(self, names: Collection[str]) -> set[str]:
+        """Those of the names that an expression uses, as a library may leave one to its user."""
+        lists = (self.elements, *self.models.values(), *self.parameters.values())
+        texts = [each.text for found in lists for each in found]
+        used = {n for n in names if any(re.search(rf"\b{re.escape(n)}\b", text) for text in texts)}
+        return used.union(*(inner.mentioned(names) for inner in self.subcircuits.values()))
 
     def used_words(self) -> set[str]:
         found = {word for part in self.elements for word in _WORD.findall(part.text)}

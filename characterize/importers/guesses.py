@@ -13,7 +13,7 @@ _NAMES = {
     "vdd": r"[ad]?v(?:dd|cc)\w*|v\+|vp(?:wr|os)|vsup\w*|supply",
     "vss": r"[ad]?(?:vss|vee|gnd)\w*|v-|vgnd|vneg|ground",
     "in_a": rf"v?in?(?:put)?_?{_PLUS}|v?p(?:lus|os)?_?in|vp|plus|\+in",
-    "in_b": rf"v?in?(?:put)?_?{_MINUS}|v?[nm](?:inus|eg)?_?in|v[nm]|minus|-in",
+    "in_b": rf"(?!ib$)v?in?(?:put)?_?{_MINUS}|v?[nm](?:inus|eg)?_?in|v[nm]|minus|-in",
     "out_a": rf"v?o(?:ut)?(?:put)?_?{_PLUS}",
     "out_b": rf"v?o(?:ut)?(?:put)?_?{_MINUS}",
     "in": r"v?in?(?:put)?",
@@ -38,6 +38,8 @@ class Mosfet(NamedTuple):
 def kind_and_roles(name: str, ports: Sequence[str]) -> tuple[str, dict[str, str]]:
     """The bench that wires the most ports, and the role of each port that it wires."""
     named = {port: role for port in ports if (role := role_by_name(port))}
+    if "in_a" not in named.values():  # `vin` is the negative input only beside a `vip`
+        named = {port: "in" if role == "in_b" else role for port, role in named.items()}
     best: tuple[float, str, dict[str, str]] = (0, "amplifier", named)
     for kind, form in _forms():
         roles = {p: p if p in form else named.get(p, "") for p in ports}

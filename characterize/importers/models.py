@@ -25,6 +25,7 @@ _DEVICES = {"d": "diode", "npn": "bjt", "pnp": "bjt", "njf": "jfet", "pjf": "jfe
 _DEVICES |= {"c": "capacitor", "l": "inductor", "sw": "switch", "csw": "cswitch"}
 _TYPE_SYNONYMS = {"res": "r", "cap": "c", "ind": "l"}
 _LEVELS = {1: "mos1", 2: "mos2", 3: "mos3", 8: "bsim3", 49: "bsim3", 14: "bsim4", 54: "bsim4"}
+_LEVELS |= {53: "bsim3"}  # HSPICE's other number for it
 _VERSIONS = {"3.0": "v0", "3.1": "v1", "3.2": "v32", "4.6": "v6", "4.7": "v7"}
 _VERSIONS |= {f"4.{minor}": "v5" for minor in range(6)}
 _HSPICE_NAMES = {"tref": "tnom", "php": "pbsw", "n": "nj"}
@@ -75,19 +76,23 @@ class Card:
             raise InputError(unknown("model parameter", key, accepted_parameters(self.device)))
         return replace(self, name=f"{self.name}_{_short_hash(values)}", values=values)
 
-    def specific_current(self, celsius: float) -> float:
-        """2·n·µ·Cox·U_T², with a nominal n, and ngspice's defaults for what the card leaves out."""
+    @property
+    def gain(self) -> float:
+        """µ·Cox in A/V², with ngspice's defaults for what the card leaves out."""
         given, is_bsim = self.values, self.device.startswith("bsim")
         thickness = 3e-9 if self.device.startswith("bsim4") else 15e-9 if is_bsim else 100e-9
         oxide = OXIDE_PERMITTIVITY / (given.get("toxe") or given.get("tox") or thickness)
         usual = (670.0 if self.kind == "nmos" else 250.0) if is_bsim else 600.0
         mobility = abs(given.get("u0") or given.get("uo") or usual)
         mobility *= 1e-4 if mobility > 1 else 1  # cm²/V·s or m²/V·s
-        gain = mobility * oxide
         if not is_bsim and ("kp" in given or (self.device == "mos1" and "tox" not in given)):
-            gain = given.get("kp") or 2e-5
-        warming = (celsius + ZERO_CELSIUS) / (given.get("tnom", 27) + ZERO_CELSIUS)
-        gain *= warming ** given.get("ute", -1.5)
+            return given.get("kp") or 2e-5
+        return mobility * oxide
+
+    def specific_current(self, celsius: float) -> float:
+        """2·n·µ·Cox·U_T², with a nominal n."""
+        warming = (celsius + ZERO_CELSIUS) / (self.values.get("tnom", 27) + ZERO_CELSIUS)
+        gain = self.gain * warming ** self.values.get("ute", -1.5)
         return 2 * SLOPE_FACTOR * gain * thermal_voltage(celsius) ** 2
 
 
@@ -181,6 +186,7 @@ def _parsed(card: Statement) -> _Parsed:
     version = texts.pop("version", "").strip("'\"{}")
     if not re.fullmatch(r"(\d+(\.\d+){0,2})?", version):
         raise InputError(f"expected a version such as 4.8.1, got {version[:30]!r}")
+    version += ".0" if version.isdigit() else ""
     numbers = {key: n for key, text in texts.items() if (n := spice_number(text)) is not None}
     return _Parsed(numbers, {k: v for k, v in texts.items() if k not in numbers}, version)
 
@@ -228,17 +234,16 @@ def _card(
     renamed = {old for old, new in _HSPICE_NAMES.items() if new in accepted}
     ignored = {*values, *expressions} - accepted - renamed - {"level", *_BOUNDS}
     level = values.pop("level")
-    kept: dict[str, float] = {"level": level} if level != 1 else {}
+    kept: dict[str, float] = {"level": 49 if level == 53 else level} if level != 1 else {}
     kept |= {key: v for key, v in values.items() if key in accepted and key not in _BOUNDS}
     for key in (key for key, value in kept.items() if not math.isfinite(value)):
         raise InputError(f"{key} is not a finite number")
     safe = re.sub(r"[^a-z0-9_]", "_", name)
     if is_local or safe != name or not name[0].isalpha():  # names must stay apart in a flat deck
         safe = f"{'' if name[0].isalpha() else 'model_'}{safe}_{_short_hash((kind, kept))}"
-    if device.startswith("bsim"):
-        version = version or ("4.8.1" if device == "bsim4" else "3.3.0")
-    else:
-        version = ""
+    # ngspice refuses a version that it has no code for, so a later one gets its latest.
+    latest = {"bsim3": "3.3.0", "bsim4": "4.8.1"}.get(device, version)
+    version = "" if device[:4] != "bsim" else version if version[:3] == latest[:3] else latest
     title = re.sub(r"\.\d+$", "", name)
     return Card(safe, kind, device, kept, version, tuple(sorted(ignored)), statement.place, title)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 from characterize.importers.expressions import is_constant, parse
 from characterize.importers.line import Line, scaled
 from characterize.importers.models import option
+from pyspice_cells.cards import Change
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
 from pyspice_cells.technology import Technology
@@ -16,6 +17,10 @@ from pyspice_cells.units import Count, Metres
 FORM = "DRAIN GATE SOURCE BODY MODEL W=WIDTH L=LENGTH"
 JUNCTIONS = ("ad", "as", "pd", "ps")
 
+_SWITCH_NOISE = Change(
+    "ngspice's holistic noise model is nearly silent below 1 nS, where a pseudoresistor lives",
+    set={"tnoimod": 0.0},
+)
 _EVERY = (*JUNCTIONS, "nrd", "nrs")
 _VARIED = ("delvto", "mulu0")
 _BSIM4 = """sa sb sd sca scb scc sc min rbdb rbsb rbpb rbps rbpd xgw ngcon trnqsmod acnqsmod
@@ -57,6 +62,10 @@ def on_card(
     frame, size = line.frame, sized(line, line.assigned, line.scale)
     size = replace(size, m=_whole(size.m * frame.copies))
     card = line.card(model, ("nmos", "pmos"), (size.w / (size.nf if by_finger else 1), size.l))
+    label, device = frame.wrapper or (line.label, model)
+    if role(label) == "switch" and card.values.get("tnoimod") == 1:
+        card = card.changed([_SWITCH_NOISE])
+        frame.flat.cards[card.name] = card
     keys = [*_EVERY, *_VARIED * card.takes_mismatch]
     keys += _BSIM4.split() if card.device.startswith("bsim4") else []
     keys += ["temp", "dtemp"] if card.device.startswith("mos") else []
@@ -68,7 +77,6 @@ def on_card(
         values |= {"w": size.w / size.nf, "m": size.m * size.nf} | _per_finger(given, size.nf)
     if card.takes_mismatch:
         values |= {"delvto": given.get("delvto", 0.0), "mulu0": given.get("mulu0", 1.0)}
-    label, device = frame.wrapper or (line.label, model)
     name = frame.flat.element_name("m", label)
     frame.flat.add(Element(name, nodes, values, card.name), line.statement)
     frame.flat.transistors[name] = Transistor(cast(Polarity, card.kind), size, role(label))

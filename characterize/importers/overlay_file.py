@@ -1,11 +1,11 @@
 """Finds an overlay: a shipped one by its name, or a file such as `characterize fit` writes."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from characterize.importers.models import accepted_parameters
 from characterize.importers.reader import find_file
 from characterize.inputs.fields import check_format, convert, from_table, lower_keys, parse_toml
 from characterize.inputs.places import Where
@@ -16,7 +16,7 @@ from pyspice_cells.ptm import load_overlay, overlay_names
 
 FORMAT = 1
 
-_PARAMETER = re.compile(r"[a-z][a-z0-9_]*")
+_MODELS = ("mos1", "mos2", "mos3", "bsim3", "bsim3v32", "bsim4", "bsim4v5")
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,10 @@ def find_overlay(name_or_path: str, folder: Path) -> Overlay:
 
 def _numbers(table: Mapping[str, Any], where: Where) -> dict[str, Paired]:
     """Names and numbers alone, as they go into a card."""
+    known = frozenset().union(*map(accepted_parameters, _MODELS))
     for key in table:
-        if not _PARAMETER.fullmatch(key):
-            raise where.error(f"expected a model parameter's name, got {key!r}")
+        if key not in known:
+            raise (where / key).error(unknown("model parameter", key, known))
     return {
         key: convert(tuple[float, float] if isinstance(value, list) else float, value, where / key)
         for key, value in table.items()

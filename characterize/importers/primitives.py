@@ -159,12 +159,17 @@ def junction(line: Line) -> None:
     state = "off" if _flag(line, "off") else ""
     if not line.words:
         raise line.malformed(form)
-    model = line.card(line.words.pop(0), kinds).name
+    card = line.card(line.words.pop(0), kinds)
     if line.words:
         line.assigned["area"] = line.words.pop(0)
     if "perim" in line.assigned:
         line.assigned["pj"] = line.assigned.pop("perim")
-    line.add(nodes, line.multiplied(line.numbers(keys)), model, state)
+    values = line.numbers(keys)
+    if card.values.get("level") == 3 and line.scale != 1 and "w" not in values:
+        # This level's area and perimeter are geometry, which HSPICE and ngspice 39 scale.
+        for key, usual, power in (("area", 1.0, 2), ("pj", 0.0, 1)):
+            values[key] = values.get(key, card.values.get(key, usual)) * line.scale**power
+    line.add(nodes, line.multiplied(values), card.name, state)
 
 
 def _behavioural(line: Line, nodes: tuple[str, ...], is_voltage: bool, value: Value) -> None:

@@ -17,7 +17,7 @@ from characterize.importers.statements import Statement
 from pyspice_cells.element import Element, comment
 from pyspice_cells.errors import InputError
 from pyspice_cells.technology import Matching, Spread, Technology, Term
-from pyspice_cells.transistor import Mos, Polarity, Transistor
+from pyspice_cells.transistor import Mos, Polarity, Role, Transistor
 
 #: What is assumed of a process whose files do not say.
 USUAL_SPREAD = Spread(threshold=0.05, mobility=0.05, resistance=0.15, capacitance=0.1)
@@ -45,6 +45,7 @@ class _Drawing(NamedTuple):
     device: str
     size: Mos
     diffusion_length: float
+    role: Role
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -190,7 +191,7 @@ class LibraryTechnology(CardTechnology):
         fingers = max(size.nf, math.floor(size.w / found.max_finger) + 1)
         size = Mos(size.w, size.l, size.m, fingers)
         reach = self.flavour(flavour).diffusion_length
-        return _Drawing(self.library, self.corner, found.name, size, reach)
+        return _Drawing(self.library, self.corner, found.name, size, reach, device.role)
 
     @cached_property
     def _parasitics(self) -> dict[str, set[str]]:
@@ -244,6 +245,8 @@ def _flattened(drawing: _Drawing, draw: Draw | None) -> Flattener:
     given = " ".join(f"{key}={float(value)!r}" for key, value in values.items())
     start = wrapper.start if wrapper else scope.block.start
     line = Statement(f"{letter} {' '.join(nodes)} {drawing.device} {given}", start.file, start.line)
-    flattener = Flattener(Block("", start, elements=[line]), scope, nudged=draw)
+    flattener = Flattener(
+        Block("", start, elements=[line]), scope, role=lambda _path: drawing.role, nudged=draw
+    )
     flattener.whole()
     return flattener

@@ -228,6 +228,10 @@ def _with_settings(block: Block, file: _File, where: Where) -> Block:
     def stated(value: float) -> Statement:
         return Statement(repr(value), where.origin, 1)
 
+    undefined = file.parameters.keys() - block.parameters.keys()
+    for name in undefined and undefined - block.mentioned(undefined):
+        message = unknown("parameter of the library", name, block.parameters)
+        raise (where / "parameters" / name).error(message)
     block.parameters |= {name: [stated(value)] for name, value in file.parameters.items()}
     if file.scale:
         block.options["scale"] = stated(file.scale)

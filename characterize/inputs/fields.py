@@ -1,5 +1,6 @@
 """Turns TOML tables into typed dataclasses, guided by their annotations."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass, replace
@@ -19,12 +20,18 @@ from typing import (
 
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
-from pyspice_cells.errors import unknown
+from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import Unit
 
 T = TypeVar("T")
 
 _PLAIN = Unit("", "any")
+_PATH = re.compile(
+    r'(?im)^([ \t]*(?:netlist|python|technology|overlay|library|points)[ \t]*=[ \t]*")([^"\n]*)'
+)
+_SEPARATOR = re.compile(r"\\\\|\\(?!$|u[0-9a-fA-F]{4})")
+_TYPESET = str.maketrans("“”„‘’\xa0", '"""\'\' ')
+_UNQUOTED = re.compile(r"[=\[,]\s*-?[\d.]+ ?(?![eE][-+\d])[^\W\d_]")
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
 
 
@@ -39,13 +46,18 @@ class OwnLeaves:
 
 
 def parse_toml(where: Where) -> dict[str, Any]:
-    """The table in `where.text`."""
+    """The table in `where.text`. Curly quotes and a Windows path's backslashes are forgiven."""
+    text = _PATH.sub(lambda found: found[1] + _SEPARATOR.sub("/", found[2]), where.text)
     try:
-        return tomllib.loads(where.text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise where.error(
-            f'not valid TOML: {error}. A value with a unit needs quotes: w = "100u"'
-        ) from None
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_TYPESET))
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        hint = '. A value with a unit needs quotes: w = "100u"' * bool(_UNQUOTED.search(text))
+        number = line[1] if line else text.rstrip().count("\n") + 1
+        raise InputError(f"{where.origin}:{number}: not valid TOML: {error}{hint}") from None
 
 
 def check_format(table: Mapping[str, Any], newest: int, where: Where) -> None:

@@ -22,7 +22,7 @@ class Where:
     def __str__(self) -> str:
         line = self._line()
         place = f"{self.origin}:{line}" if line else self.origin
-        return f"{place}: {'.'.join(self.keys)}" if self.keys else place
+        return f"{place}: {_printable('.'.join(self.keys))}" if self.keys else place
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")
@@ -44,3 +44,7 @@ class Where:
             if found := re.compile(pattern, re.IGNORECASE).search(text, position):
                 position = found.end()
         return text.count("\n", 0, position) + 1 if position else 0
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)

@@ -1,5 +1,6 @@
 """Numbers as designers type them: `100u`, `100 µm`, `1e-4`, `1Meg`, `8 kHz`."""
 
+import math
 import re
 import unicodedata
 
@@ -20,7 +21,17 @@ _ALWAYS_MEGA = ("Hz", "Ω", "b/s")  # no one here means millihertz by MHz
 
 def parse_quantity(value: object, unit: str) -> float:
     """The SI value of a number or a text. `unit` is the symbol expected, or "" for a ratio."""
-    expected = f"expected a number{f' in {unit}' if unit else ''}, such as 1.5e-6 or '1.5u{unit}'"
+    try:
+        number = _parsed(value, unit)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"expected a finite number, got {str(value)[:40]}")
+    return number
+
+
+def _parsed(value: object, unit: str) -> float:
+    expected = f"expected a number{f' in {unit}' if unit else ''}, such as {_example(unit)}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     text = unicodedata.normalize("NFKC", str(value)).replace("−", "-").replace("μ", "u").strip()
@@ -37,6 +48,12 @@ def parse_quantity(value: object, unit: str) -> float:
     if scale is None:
         raise InputError(f"{expected}; got {value!r}, and {suffix!r} is not that unit")
     return float(f"{digits.replace(',', '.')}e{int(exponent or 0) + scale}")
+
+
+def _example(unit: str) -> str:
+    if unit in ("Hz", "Ω", "b/s"):
+        return f"1500 or '1.5k{unit}'"
+    return "27" if unit == "°C" else f"1.5e-6 or '1.5u{unit}'"
 
 
 def _scale(suffix: str, unit: str, digits: str) -> int | None:

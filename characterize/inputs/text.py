@@ -37,7 +37,7 @@ def read_text(path: Path, largest: int = LARGEST) -> str:
 
 def read_lines(path: Path) -> Iterator[str]:
     """The file's lines with their ends, one at a time, for files of any length."""
-    with _reading(path), path.open("rb", buffering=_HEAD) as file:
+    with _reading(path), io.BufferedReader(io.FileIO(path), _HEAD) as file:
         encoding = _encoding(file.peek(_HEAD)[:_HEAD], whole=False)
         # Past the head, a stray byte becomes U+FFFD, which no number's reader accepts.
         with io.TextIOWrapper(file, encoding, errors="replace") as text:

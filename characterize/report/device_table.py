@@ -34,7 +34,7 @@ def device_text(title: str, rows: Sequence[Row], published: Published) -> TextTa
     if flagged := [str(row["device"]) for row in rows if row["flagged"]]:
         notes.append(f"(!) Should be saturated, and is not: {', '.join(flagged)}.")
     if published.devices:
-        notes.append(f"Paper: {published.source}. The labels are for I_D and for gm/ID.")
+        notes.append(f"Paper: {published.source}. Two labels are for I_D and gm/ID.")
     return TextTable(title, _HEADER, [_cells(row) for row in merged], notes).without_empty_columns()
 
 
@@ -53,7 +53,7 @@ def _cells(row: Mapping[str, Any]) -> list[str]:
         format_quantity(row["gm_gds"], "") if amplifies or row["flagged"] else "–",
         format_quantity(row["inversion_coefficient"], "", 2) if row["id_a"] else "–",
         row["region"] + " (!)" * row["flagged"],
-        f"{row['id_label']}, {row['gm_id_label']}" if paper else "",
+        ", ".join(dict.fromkeys((row["id_label"], row["gm_id_label"]))) if paper else "",
     ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, LogFormatter, StrMethodFormatter
 from PIL import Image
 
 from characterize.benches.findings import Axis, Curve
@@ -42,13 +42,14 @@ def style_axes(axes: Axes, title: str, x: Axis, y: Axis) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     for axis, scale, spec in ((axes.xaxis, axes.set_xscale, x), (axes.yaxis, axes.set_yscale, y)):
         axis.set_label_text(literal(f"{spec.label} ({spec.unit})" if spec.unit else spec.label))
+        labels = StrMethodFormatter("{x:g}") if spec.unit in NO_PREFIX else EngFormatter(sep="")
         if spec.log:
             scale("log")
             axis.set_minor_formatter(_SparseMinorLabels())
-        else:
-            axis.set_minor_formatter(NullFormatter())
         if spec.log or spec.unit not in NO_PREFIX:
-            axis.set_major_formatter(EngFormatter(sep=""))
+            axis.set_major_formatter(labels)
+        else:
+            axes.ticklabel_format(axis="x" if axis is axes.xaxis else "y", useOffset=False)
 
 
 def plot_curve(curve: Curve) -> Plot:
@@ -87,7 +88,8 @@ class _SparseMinorLabels(LogFormatter):
     """Labels minor ticks only where the axis is too short to show two decades' labels."""
 
     def __call__(self, x: float, pos: Any = None) -> str:
-        return EngFormatter(sep="").format_eng(x) if super().__call__(x, pos) else ""
+        major: Any = self.axis.get_major_formatter()  # type: ignore[union-attr]
+        return major(x) if super().__call__(x, pos) else ""
 
     def set_locs(self, locs: Sequence[float] | None = None) -> None:
         self.minor_thresholds = (1.3, 0.4)

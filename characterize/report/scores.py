@@ -62,7 +62,8 @@ class Score:
             return f"{round(amount, 1) + 0.0:{sign}.1f} {unit}".replace(" °", "°")
         if not self.figure.value:
             return format_quantity(amount, unit)
-        return f"{round(100 * amount / abs(self.figure.value)):{sign}d} %"
+        percent = round(100 * amount / abs(self.figure.value))
+        return f"{percent:{sign if percent else ''}d} %"
 
 
 def metric_scores(

@@ -10,6 +10,7 @@ from characterize.report.device_table import device_text, with_published
 from characterize.report.exhibit import exhibit_blocks
 from characterize.report.page import HTML_NAME, Block, Command, Heading, Page, Paragraph
 from characterize.report.scores import LABELS, Score, device_scores, metric_scores, score_table
+from characterize.report.sizing_text import fit_table
 from characterize.report.tables import TextTable, format_value, to_csv
 from characterize.study.design import Design
 from characterize.study.exhibits import Exhibit
@@ -50,7 +51,7 @@ def design_sheet(runs: DesignRuns) -> Sheet:
     if runs.fit:
         more += [
             Heading("The model fit"),
-            *(TextTable.from_rows(t.title, t.rows) for t in runs.fit),
+            *map(fit_table, runs.fit),
         ]
     files = _page_files(datasheet(record, design, more, _INDEX))
     files["metrics.csv"] = to_csv(record.rows, _DIGITS)

@@ -91,7 +91,7 @@ class LookupTable:
         """The highest gate voltage that gives this gm/ID."""
         wanted, *bias = np.broadcast_arrays(_positive("gm_id", gm_id), *self._checked(l, vds, vsb))
         wanted, at = np.asarray(wanted), Axes(*bias)
-        curves = self._gm_id(Axes(*(each[..., None] for each in at[:3]), self.axes.vgs))
+        curves = self._gm_id(Axes._make([*(each[..., None] for each in at[:3]), self.axes.vgs]))
         reached = curves >= wanted[..., None]
         for index in map(tuple, np.argwhere(~reached.any(axis=-1) | reached[..., -1])):
             raise InputError(

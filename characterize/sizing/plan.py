@@ -20,6 +20,8 @@ _OBJECTIVES = {"power": "power_w", "noise": "noise_vrms", "area": "area_m2"}
 PHASE_MARGINS = ("phase_margin_deg", "cm_phase_margin_deg")
 #: What counts as much as a factor of e does in a metric that is always positive.
 _SCALES = {"dB": 20 / math.log(10), "°": 50.0}
+#: Small differences of large terms, whose logarithm would bend too sharply.
+_DIFFERENCES = {LATCH: 20.0, "latch_margin": 0.1}
 _HEADROOM_SCALE = 0.1  # V
 
 
@@ -94,6 +96,8 @@ def comparable(metric: str, value: float, typical: float) -> float:
     """Logarithmic around `typical`, yet defined at zero and below."""
     if scale := _SCALES.get(metric_unit(metric)):
         return value / scale
+    if metric in _DIFFERENCES:
+        return value / _DIFFERENCES[metric]
     if metric.endswith("headroom_v") or (typical == 0 and metric_unit(metric) == "V"):
         return value / _HEADROOM_SCALE
     return math.asinh(value / (abs(typical) / 10 or 1.0))

@@ -119,7 +119,8 @@ def _sizes(design: Design, moved: Design) -> dict[str, float]:
         each.role == "saturated" or _is_resistor(cell, n) for n, each in cell.transistors.items()
     ):
         table, _ = device_table(cell, design.bench.bias(rig))
-        groups = matched_groups(cell)
+        groups = {cell.elements[name].label: [name] for name in cell.transistors}
+        groups |= matched_groups(cell)
         rows = {name: row for row in table.rows for name in groups[str(row["device"])]}
         for _ in range(_PASSES):
             _match_bias(sizing, rows)

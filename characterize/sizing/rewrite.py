@@ -9,14 +9,14 @@ import tomlkit
 
 from characterize.inputs.fields import unit_of
 from characterize.study.design import Conditions, Design
-from characterize.study.design_file import parse_design
+from characterize.study.design_file import PATH_KEYS, parse_design
 from pyspice_cells.element import bare_float
 
 _SUFFIXES = {"e-15": "f", "e-12": "p", "e-9": "n", "e-6": "u", "e3": "k", "e6": "Meg", "e9": "G"}
 #: These describe the sizes and the models that the file had.
 _STALE = ("published", "fit")
 #: Keys that may hold the path of a file, relative to the design's folder.
-_FILES = (("technology",), ("overlay",), ("netlist",), ("study", "points"))
+_FILES = (*PATH_KEYS, ("study", "points"))
 _STAMP = "# Sized by `characterize size`"
 
 Table = MutableMapping[str, Any]

@@ -14,7 +14,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from characterize.sizing.plan import Requirement
-from characterize.sizing.slopes import SPARE, Shortfalls, Slopes, price, rounded, slopes_at
+from characterize.sizing.slopes import (
+    SPARE,
+    Shortfalls,
+    Slopes,
+    correction,
+    price,
+    rounded,
+    slopes_at,
+)
 from characterize.sizing.trials import NOMINAL, Check, Trial, Trials
 from characterize.spice.results import Real
 
@@ -29,6 +37,8 @@ _DRAWS = 8
 #: The objective's weight. If a requirement is still missed, it all but gives way.
 _WEIGHTS = (1.0, 0.03)
 _ROUNDINGS = 4
+_CORRECTIONS, _CORRECTION = 4, 0.15  # how many at the end of a round, and how long each may be
+_STILL = 2e-4  # a step this short shows no more than the solver's noise
 
 
 def worst_checks(trial: Trial) -> dict[Requirement, Check]:
@@ -155,13 +165,15 @@ class _Round:
         slack, count = self._slack, self._count
         low, high = (bound - self._origin for bound in self._trials.plan.space.bounds)
         box = zip(np.maximum(low, -reach), np.minimum(high, reach), strict=True)
-        origin = np.zeros(count)
-        with warnings.catch_warnings(), suppress(_Lost):
+        first = np.concatenate([np.zeros(count), slack.at(self._margins(np.zeros(count)))])
+        # SLSQP's first step is as long as the gradient, which a large shortfall makes steep.
+        scale = 1 / max(1.0, float(slack.prices @ first[count:]) / 2)
+        with warnings.catch_warnings(), suppress(_Ended):
             warnings.simplefilter("ignore", RuntimeWarning)  # steps that pass a bound by rounding
             minimize(
-                lambda z: self._cost(z) + slack.prices @ z[count:],
-                np.concatenate([origin, slack.at(self._margins(origin))]),
-                jac=lambda z: np.concatenate([self._derivatives(z)[0], slack.prices]),
+                lambda z: scale * (self._cost(z) + slack.prices @ z[count:]),
+                first,
+                jac=lambda z: scale * np.concatenate([self._derivatives(z)[0], slack.prices]),
                 bounds=[*box, *[(0, None)] * len(slack.prices)],
                 constraints={
                     "type": "ineq",
@@ -169,14 +181,30 @@ class _Round:
                     "jac": lambda z: np.hstack([self._derivatives(z)[1], slack.members]),
                 },
                 method="SLSQP",
-                options={"maxiter": _ITERATIONS, "ftol": 1e-4 * self._weight},
+                options={"maxiter": _ITERATIONS, "ftol": 1e-4 * scale * self._weight},
             )
+        self._correct(low, high)
 
         def score(key: bytes) -> float:
             z = np.frombuffer(key)
             return self._cost(z) + float(slack.prices @ slack.at(self._margins(z)))
 
         return self._seen[min(self._seen, key=score)].values
+
+    def _correct(self, low: Real, high: Real) -> None:
+        """SLSQP closes in on a bound from outside. Step back in, on the last slopes."""
+        if not self._slopes:
+            return
+        key, (gradient, jacobian) = next(reversed(self._slopes.items()))
+        move = np.frombuffer(key)
+        for _ in range(_CORRECTIONS):
+            margins = self._margins(move)
+            if self._has_failed(self._trial(move)) or margins.min() >= SPARE:
+                return
+            slopes = Slopes(self._origin + move, self._checks, margins, jacobian, gradient)
+            room = (np.clip(bound - move, -_CORRECTION, _CORRECTION) for bound in (low, high))
+            move = move + correction(slopes, *room)
+        self._trial(move)
 
     def _trial(self, z: Real) -> Trial:
         move = z[: self._count]
@@ -204,8 +232,10 @@ class _Round:
     def _derivatives(self, z: Real) -> tuple[Real, Real]:
         move, trial, source = z[: self._count], self._trial(z), self._trials.source
         if self._has_failed(trial):
-            raise _Lost
+            raise _Ended
         if move.tobytes() not in self._slopes:
+            if any(abs(move - np.frombuffer(key)).max() < _STILL for key in self._slopes):
+                raise _Ended
             self._near |= {source(c) for c in self._checks if trial.margins[c] < _NEAR}
             rows = [n for n, check in enumerate(self._checks) if source(check) in self._near]
             near = [self._checks[n] for n in rows]
@@ -216,5 +246,5 @@ class _Round:
         return self._slopes[move.tobytes()]
 
 
-class _Lost(Exception):
-    """The line search found no point that could be measured."""
+class _Ended(Exception):
+    """SLSQP has come to rest, or its line search found no point that could be measured."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from characterize.benches.findings import Row, Table
+from characterize.benches.guards import LATCH
 from characterize.sizing.plan import Objective, Plan, Requirement
 from characterize.sizing.search import Search, is_met, worst_checks
 from characterize.sizing.slopes import conflict
@@ -19,6 +20,7 @@ from characterize.study.pool import Batch
 from characterize.study.runner import Runner
 from pyspice_cells.errors import InputError
 
+_DIES = 100
 _FRONT_REACH = 1.5  # the front spans this factor in noise, either way
 _FRONT_GIVES_UP = ("noise_vrms", "power_w", "power_total_w", "current_a", "nef", "pef")
 _DEVICE_KEYS = ("w_m", "l_m", "id_a", "gm_id", "headroom_v")
@@ -86,7 +88,8 @@ def size_design(
         new.metrics, old.metrics,
         Table("Limits and guards, each at its worst condition", _requirements(plan, before, best)),
         Table("Devices before and after", _devices(design, sized, runner)),
-        tuple(problems), new.warnings, plan.objective.name if plan.objective else "",
+        tuple(problems), (*new.warnings, *_latched_dies(trials, best)),
+        plan.objective.name if plan.objective else "",
         len(plan.conditions), trials.points,
         _front(sized, plan, runner, front, progress) if front else None,
     )  # fmt: skip
@@ -97,6 +100,20 @@ def _full_run(design: Design, plan: Plan, runner: Runner) -> Outcome:
     named = [each.metric for each in plan.requirements] + list(plan.objective or ())[:1]
     metrics = (*design.bench.default_metrics(), *(n for n in named if n in design.bench.metrics))
     return runner.run([Batch(design, [Point()], tuple(dict.fromkeys(map(str, metrics))))])[0][0]
+
+
+def _latched_dies(trials: Trials, best: Trial) -> Iterator[str]:
+    """The latch guard is of first order, so Monte Carlo tries it where it is weakest."""
+    for requirement, check in worst_checks(best).items():
+        if requirement.metric == LATCH:
+            point = trials.point(best.values, check.condition)
+            dies = [replace(point, sample=n, variation="mismatch") for n in range(_DIES)]
+            (outcomes,) = trials.runner.run([Batch(trials.design, dies, ("latch_margin",))])
+            if count := sum(each.status == "latched" for each in outcomes):
+                yield (
+                    f"{count} of {_DIES} mismatched dies latch at "
+                    f"{trials.plan.conditions[check.condition]}; raise sizing.latch_sigmas"
+                )
 
 
 def _reporter(trials: Trials) -> Callable[[int, Trial], None]:

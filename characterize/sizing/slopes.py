@@ -1,4 +1,4 @@
-"""The margins as planes around one position: the optimiser's gradient, and two linear programs."""
+"""The margins as planes around one position: the optimiser's gradient, and linear programs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from characterize.spice.results import Real
 SPARE = 0.002
 _NUDGE = 1e-3  # in a value's logarithm: a hundred times the solver's tolerance
 _ROUNDING_REACH = 0.02  # how far a value may go to make up for the others' rounding
+_MOVE_PRICE = 0.05  # stands for the curvature, which the planes lack
 _BINDING = 0.02  # of the price of the missed limit
 
 
@@ -94,12 +95,18 @@ def rounded(
     return space.values(np.log((nearest + moves) * steps), on_grid=True)
 
 
+def correction(slopes: Slopes, low: Real, high: Real) -> Real:
+    """The shortest move, within these bounds, that makes up the shortfalls."""
+    count = len(low)
+    found = _least_shortfall(slopes, low, high, np.full(count, _MOVE_PRICE), spare=1.1 * SPARE)
+    return np.zeros(count) if found.x is None else found.x[:count] - found.x[count : 2 * count]
+
+
 def conflict(trials: Trials, slopes: Slopes) -> tuple[list[Check], list[str]]:
     """The checks and the bounds that hold the shortfall up: those with a Lagrange multiplier."""
     space, position = trials.plan.space, slopes.position
     low, high = (bound - position for bound in space.bounds)
-    # A price on each move stands for the curvature, which the planes lack.
-    prices = np.full(len(position), 0.05)
+    prices = np.full(len(position), _MOVE_PRICE)
     found = _least_shortfall(slopes, np.clip(low, -0.1, 0), np.clip(high, 0, 0.1), prices)
     if found.x is None:
         return [], []
@@ -114,7 +121,9 @@ def conflict(trials: Trials, slopes: Slopes) -> tuple[list[Check], list[str]]:
     return [c for c, weight in zip(slopes.checks, weights, strict=True) if weight > least], stuck
 
 
-def _least_shortfall(slopes: Slopes, low: Real, high: Real, prices: Real, whole: Any = None) -> Any:
+def _least_shortfall(
+    slopes: Slopes, low: Real, high: Real, prices: Real, whole: Any = None, spare: float = SPARE / 2
+) -> Any:
     """The unknowns are each variable's rise, each one's fall, and the shortfalls."""
     slack, jacobian = Shortfalls.of(slopes.checks), slopes.jacobian
     rises = zip(np.maximum(low, 0), np.maximum(high, 0), strict=True)
@@ -124,7 +133,7 @@ def _least_shortfall(slopes: Slopes, low: Real, high: Real, prices: Real, whole:
     return linprog(
         scale * np.concatenate([prices, prices, slack.prices]),
         -scale * np.hstack([jacobian, -jacobian, slack.members]),
-        scale * (slopes.margins - SPARE / 2),
+        scale * (slopes.margins - spare),
         bounds=[*rises, *falls, *[(0, None)] * len(slack.prices)],
         integrality=integers,
         options={"mip_rel_gap": 0.5, "mip_max_nodes": 200},

@@ -40,7 +40,7 @@ class OverdriveSpline:
     def __init__(self, sampled: Sampled, threshold: Spline) -> None:
         self._threshold = threshold
         axes = sampled.axes
-        thresholds = threshold(Axes(*np.ix_(*axes[:3]), np.zeros(1)))
+        thresholds = threshold(Axes._make([*np.ix_(*axes[:3]), np.zeros(1)]))
         step, top = axes.vgs[1] - axes.vgs[0], axes.vgs[-1] - thresholds.min()
         overdrive = np.arange(axes.vgs[0] - thresholds.max(), top + step, step)
         logs = np.log(np.maximum(sampled.values, _TINY))

@@ -51,7 +51,8 @@ class Trials:
 
     def __init__(self, design: Design, plan: Plan, runner: Runner) -> None:
         self.plan, self.runner = plan, runner
-        self.design = _Guarded(*(getattr(design, f.name) for f in fields(Design)), plan.guards)
+        parts = {each.name: getattr(design, each.name) for each in fields(Design)}
+        self.design = _Guarded(**parts, guards=plan.guards)
         self.checks = [
             Check(requirement, condition)
             for requirement in plan.requirements

@@ -148,6 +148,9 @@ def _ties(design: Design, table: object, where: Where) -> Iterator[Tie]:
         for tie in pairs:
             _movable(design, tie.path, place)
             _movable(design, tie.leader, place)
+            units = (unit_of(design.annotation(each)) for each in tie[:2])
+            if len({unit.symbol for unit in units if unit and unit.symbol}) > 1:
+                raise place.error(f"expected a value of the same unit; got {tie.leader}")
             yield tie
 
 

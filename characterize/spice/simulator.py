@@ -227,6 +227,8 @@ def _alterations(old: Deck, new: Deck) -> list[str] | None:
             return None
         if has_private_card(now):
             return None
+        # In brackets, a new W or L does not move the device in its model's list, which would
+        # make the rounding, and so the last digits, depend on the points that came before.
         commands += [
             f"alter @{checked_name(now.name)}[{checked_name(key)}] = [ {exact(value)} ]"
             for key, value in now.values.items()

@@ -51,6 +51,7 @@ def simulate(design: Design, point: Point, metrics: Collection[str], detail: boo
     """Run the analyses that these metrics need. Call it in a worker process."""
     rig = rig_at(design, point)
     rig.wanted, rig.detail = frozenset(metrics), detail
+    rig.warn(*design.technology.notes)
     bench = design.bench
     found: dict[str, float] = {}
     try:

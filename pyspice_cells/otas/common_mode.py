@@ -21,6 +21,8 @@ class CommonModeSensor:
         cell = self._pairs(tech, "drive_a drive_b", drain="vss")
         for side, _ in SIDES:
             cell.nmos(f"m3{side}", self.m3, d=f"drive_{side}", g="sum", s="vss")
+        cell.seed("tail_a tail_b", of_supply=0.75)
+        cell.seed("sum", 0.18)
         return cell
 
     def steering(self, tech: Technology) -> Cell:
@@ -37,6 +39,21 @@ class CommonModeSensor:
             cell.pmos(f"m1{side}", self.m1, d=drain, g=f"out_{side}", s=tail)
             cell.pmos(f"m2{side}", self.m1, d="sum", g="vcm", s=tail)
         cell.nmos("m6", self.m6, d="sum", g="sum", s="vss")
-        cell.seed("tail_a tail_b", of_supply=0.75)
-        cell.seed("sum", 0.18)
+        return cell
+
+
+@dataclass(frozen=True)
+class TrackingReference:
+    """Two diodes in series across the supply, whose middle follows a skew between the thresholds.
+
+    As the input common mode of a complementary stage, it leaves both tails the same headroom.
+    """
+
+    mn: Mos
+    mp: Mos
+
+    def build(self, tech: Technology) -> Cell:
+        cell = Cell("reference", tech, "vcm vdd vss")
+        cell.nmos("mn", self.mn, d="vcm", g="vcm", s="vss")
+        cell.pmos("mp", self.mp, d="vcm", g="vcm", s="vdd")
         return cell

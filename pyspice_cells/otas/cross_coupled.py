@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
-from pyspice_cells.otas.common_mode import CommonModeSensor
+from pyspice_cells.otas.common_mode import CommonModeSensor, TrackingReference
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Mos
 from pyspice_cells.units import Amperes, Farads, Ratio
@@ -110,9 +110,12 @@ class ComplementaryOta:
     i_p: Amperes  # reference current through mb11
     cmfb: CommonModeSensor
     common_mode: Ratio  # output level, as a fraction of the supply
+    #: Sets the output level on chip instead. `common_mode` is then the solver's first guess.
+    reference: TrackingReference | None = None
 
     def build(self, tech: Technology) -> Cell:
-        cell = Cell("ota", tech, "in_a in_b out_a out_b bias_n bias_p vcm vdd vss")
+        level = "" if self.reference else "vcm"
+        cell = Cell("ota", tech, f"in_a in_b out_a out_b bias_n bias_p {level} vdd vss")
         cell.nmos("mb10", self.mb10, d="bias_n", g="bias_n", s="vss")
         cell.nmos("m9", self.m9, d="tail_n", g="control", s="vss")
         cell.nmos("m10", self.m10, d="tail_n", g="bias_n", s="vss")
@@ -132,10 +135,14 @@ class ComplementaryOta:
         cell.place("cmfb", self.cmfb.steering(tech), bias="bias_p")
         cell.reference_current("bias_n", self.i_n)
         cell.reference_current("bias_p", -self.i_p)
-        cell.reference_voltage("vcm", of_supply=self.common_mode)
+        if self.reference:
+            cell.place("reference", self.reference.build(tech))
+            cell.seed("vcm", of_supply=self.common_mode)
+        else:
+            cell.reference_voltage("vcm", of_supply=self.common_mode)
         cell.seed("out_a out_b", of_supply=self.common_mode)
+        # Seeding the tails too would starve one input pair at a skewed corner, and lead the
+        # solver to the state in which the outputs rest on a rail.
         cell.seed("y_a y_b", 0.2)
-        cell.seed("x_a x_b bias_p", -0.2, of_supply=1)
-        cell.seed("tail_n bias_n control", 0.1)
-        cell.seed("tail_p", -0.1, of_supply=1)
+        cell.seed("x_a x_b", -0.2, of_supply=1)
         return cell

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
 from pyspice_cells.comparators.strong_arm import RetimedStrongArm
-from pyspice_cells.logic.gates import Gate, inverter, nand
+from pyspice_cells.logic.gates import Gate, inverter, nand, smallest_gate
 from pyspice_cells.logic.starved import starved_inverter
 from pyspice_cells.rectifiers.bridges import DiodeBridge
 from pyspice_cells.rectifiers.self_driven import draw_return_pair
@@ -26,20 +26,24 @@ class TimingLoop:
         Farads  # holds the tuning voltage against the supply, whose ripple then spares the delay
     )
     c_up: Farads  # charged to the supply, and shared with c_hold if the edge came early
-    c_down: Farads  # emptied, and shared with c_hold in every clock period
+    c_down: Farads  # emptied, and shared with c_hold if the edge came late
     seed_vsg: PositiveVolts  # the starved PMOS's drive, from which a bench looks for the lock
 
     def integrator(self, tech: Technology, switch: Gate) -> Cell:
-        """While `strobe` is high, `tune` steps down; lows on `up_n` and `allow_n` add a step up.
+        """While `strobe` is high, a low on `down_n`, or on both `up_n` and `allow_n`, steps `tune`.
 
-        The step down needs no decision, so a delay too long to fire its comparator recovers.
+        m6 and m7 also bleed their own small charge in every period. Without them, a delay too
+        long to fire its comparator would stay so.
         """
-        cell = Cell("integrator", tech, "up_n allow_n strobe strobe_n tune vdd vss")
+        cell = Cell("integrator", tech, "up_n down_n allow_n strobe strobe_n tune vdd vss")
         cell.pmos("m1", switch.p, d="full", g="strobe", s="vdd", role="switch")
         cell.pmos("m2", switch.p, d="tune", g="up_n", s="allowed", role="switch")
         cell.pmos("m5", switch.p, d="allowed", g="allow_n", s="full", role="switch")
-        cell.nmos("m3", switch.n, d="tune", g="strobe", s="empty", role="switch")
+        cell.place("invert", inverter(tech, smallest_gate(tech)), a="down_n", y="down")
+        cell.nmos("m3", switch.n, d="tune", g="down", s="empty", role="switch")
         cell.nmos("m4", switch.n, d="empty", g="strobe_n", s="vss", role="switch")
+        cell.nmos("m6", switch.n, d="tune", g="strobe", s="bleed", role="switch")
+        cell.nmos("m7", switch.n, d="bleed", g="strobe_n", s="vss", role="switch")
         cell.capacitor("c_up", self.c_up, "full", "vss")
         cell.capacitor("c_down", self.c_down, "empty", "vss")
         cell.capacitor("c_hold", self.c_hold, "tune", "vdd")
@@ -68,6 +72,7 @@ class TimedRectifier:
     driver: Gate  # the NAND on each switch's gate
     pump: Gate  # the integrators' switches; long, so that they hold
     comparator: RetimedStrongArm
+    c_decision: Farads  # on each comparator output: the wiring, which swamps the unequal gates
 
     def build(self, tech: Technology) -> Cell:
         cell = Cell("timed_rectifier", tech, _PORTS)
@@ -96,15 +101,17 @@ class TimedRectifier:
             cell.place(
                 name, compare, in_b=out, clk="strobe", phase=edge, out_a=below_n, out_b=above_n
             )
+            for node in (below_n, above_n):
+                cell.capacitor(f"c_{node}", self.c_decision, node, "vss")
         # Past the input's peak, "early" is wrong and would push the pulse later for ever. So it
         # counts only if the input is above the output when the switch opens.
         cell.place(
             "integrate_on", self.turn_on.integrator(tech, self.pump), tune="tune_on",
-            up_n="early_n", allow_n="short_n",
+            up_n="early_n", down_n="late_n", allow_n="short_n",
         )  # fmt: skip
         cell.place(
             "integrate_off", self.turn_off.integrator(tech, self.pump), tune="tune_off",
-            up_n="short_n", allow_n="vss",
+            up_n="short_n", down_n="long_n", allow_n="vss",
         )  # fmt: skip
 
     def _draw_gate_drive(self, cell: Cell, side: str, other: str, enable: str) -> None:

@@ -9,7 +9,7 @@ from characterize.benches.rig import Rig
 from characterize.spice.errors import SimulationError
 from characterize.study.design_file import load_design
 from characterize.study.point import Point, simulate
-from pyspice_cells import Cell, load_technology
+from pyspice_cells import Cell, InputError, load_technology
 from pyspice_cells.element import Element
 
 RETIMED, STRONG_ARM, TRACKING = (
@@ -119,6 +119,11 @@ def test_the_common_mode_range_ends_where_the_comparator_fails(design):
     for level, works in ((top, True), (top + loaded.conditions.supply / 32, False)):
         found = simulate(loaded, Point({"bench.common_mode": level}), ["delay_s"], False)
         assert (found.status == "ok" and found.metrics["delay_s"] <= limit) == works
+
+
+def test_a_phase_no_faster_than_the_clock_is_refused():
+    with pytest.raises(InputError, match="2 or more"):
+        load_design(RETIMED).set({"bench.phase_ratio": 1})
 
 
 def test_a_clock_too_fast_gives_no_delay():

@@ -49,6 +49,10 @@ class ComparatorSettings:
     resolution: PositiveVolts = 10e-6  # of offset and hysteresis
     flicker_from: Hertz = 1.0  # slower flicker noise counts as offset
 
+    def __post_init__(self) -> None:
+        if self.phase_ratio < 2:
+            raise InputError("phase_ratio: expected 2 or more, as `phase` is the faster clock")
+
 
 Fixture = Rig[ComparatorSettings]
 

@@ -141,7 +141,8 @@ def _first_guess(rig: Fixture, matched: Start, lead: float, bit: float, diodes: 
             _glance(each, start.moved_to(rig, level), diodes=diodes)
             for each, start in zip(rigs, starts, strict=True)
         ]
-        starts, now = [run.end for run in runs], (level, (low.imbalance + high.imbalance) / 2)
+        starts = [run.end for run in runs]
+        now = ((low.vout + high.vout) / 2, (low.imbalance + high.imbalance) / 2)
         level, before = towards_balance(now, before), now
         if abs(now[1]) < 2 * MOST_DITHERED_IMBALANCE:
             break

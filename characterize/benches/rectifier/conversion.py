@@ -1,7 +1,7 @@
 """What the steady state shows: output, efficiency, losses, reverse charge and input impedance."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def measure_step_error(rig: Fixture) -> dict[str, float]:
 def _losses(state: Run) -> dict[str, float]:
     """Watts by device or block, the two sides together."""
     parts = state.rig.cell.elements
-    grouped: dict[str, float] = Counter()
+    grouped: dict[str, float] = defaultdict(float)
     for name, watts in dissipation(parts.values(), state.waves, state.window).items():
         grouped[_SIDE.sub("", parts[name].label.partition(".")[0])] += watts
     return grouped
@@ -129,7 +129,9 @@ def _draw(rig: Fixture, state: Run) -> None:
     waves = state.waves
     shown = Window.last(waves.axis, _SHOWN_CYCLES * rig.settings.period)
     time = shown.cut(waves.axis) - shown.start
-    ports = [port for port in ("in_a", "in_b", "out", "gate_a") if port in rig.cell.ports]
+    ports: list[str] = [
+        port for port in ("in_a", "in_b", "out", "gate_a") if port in rig.cell.ports
+    ]
     volts = {port: shown.cut(waves[port]) for port in ports}
     rig.curves["voltages"] = Curve("Steady state", TIME, VOLTS, time, volts)
     amperes = {"into the reservoir and load": shown.cut(waves["i(v_out)"])}

@@ -42,7 +42,7 @@ class Leak:
     """
 
     def __init__(self, stage: Stage, curve: Lookup, rate: float) -> None:
-        self._poles = np.poly(np.exp(2 * np.pi * stage.poles / rate)).real
+        self._poles = np.poly(np.exp(2 * np.pi * stage.poles / rate)).real.astype(float)
         zeros = _numerator(stage, self._poles, rate)
         self._at_once, self._later = zeros[0], (zeros - zeros[0] * self._poles)[1:]
         volts, currents = curve.arrays
@@ -74,4 +74,5 @@ def _numerator(stage: Stage, denominator: Real, rate: float) -> Real:
     frequency = np.geomspace(min(stage.corner, rate) / 100, rate / 4, 40)
     wanted = -stage.corner * stage.response(frequency) / (1j * frequency)
     delays = np.exp(-2j * np.pi * np.outer(frequency / rate, np.arange(3)))
-    return real_solution(delays / (delays @ denominator)[:, None], wanted, 1 / abs(wanted))
+    terms = np.asarray(delays / (delays @ denominator)[:, None], complex)
+    return real_solution(terms, wanted, 1 / abs(wanted))
