@@ -1,7 +1,7 @@
 """Each transistor's operating point: the device table, and the checks made on it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 from statistics import fmean
@@ -103,6 +103,16 @@ def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     }
     warnings = unsaturated_warnings(cell, headrooms) + rating_warnings(cell, point)
     return Table("Device sizes and operating points", rows), warnings
+
+
+def find_row(rows: Sequence[Row], name: str) -> Row | None:
+    """The row of a pair or of one half, whether the table joins the halves or not.
+
+    The half with less headroom stands for a pair that has two rows.
+    """
+    halves = [row for row in rows if name in (row["device"], pair_name(str(row["device"])))]
+    joined = (row for row in rows if row["device"] == pair_name(name))
+    return min(halves or joined, key=lambda row: float(row["headroom_v"] or 0.0), default=None)
 
 
 def _threshold_probe(cell: Cell, name: str) -> str:

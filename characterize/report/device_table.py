@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from characterize.benches.devices import pair_name
 from characterize.benches.findings import Row
 from characterize.report.tables import TextTable, format_quantity, format_value
-from characterize.study.published import Published
+from characterize.study.published import Published, PublishedDevice
 
 _HEADER = (
     "device", "type", "W/L (µm)", "I_D", "I_D paper", "gm/ID", "gm/ID paper", "V_GS", "V_DS",
@@ -18,14 +19,16 @@ def with_published(rows: Sequence[Row], published: Published) -> list[Row]:
         return list(rows)
     fields = {"published_id_a": "id", "published_gm_id": "gm_id"}
     fields |= {"id_label": "id_label", "gm_id_label": "gm_id_label"}
+    papers = (published_row(row, published) for row in rows)
     return [
-        row
-        | {
-            k: getattr(published.devices.get(str(row["device"])), f, None)
-            for k, f in fields.items()
-        }
-        for row in rows
+        row | {key: getattr(paper, field, None) for key, field in fields.items()}
+        for row, paper in zip(rows, papers, strict=True)
     ]
+
+
+def published_row(row: Row, published: Published) -> PublishedDevice | None:
+    name = str(row["device"])
+    return published.devices.get(name) or published.devices.get(pair_name(name))
 
 
 def device_text(title: str, rows: Sequence[Row], published: Published) -> TextTable:

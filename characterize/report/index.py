@@ -23,10 +23,10 @@ _KEY_FIGURES = {
     "karimi2017/amplifier2": "noise.png",
     "karimi2017/chain": "spectrum.png",
     "muller2015/chopper-amplifier": "noise.png",
-    "muller2015/rectifier": "ripple.png",
+    "muller2015/rectifier": "backscatter.png",
     "uehlin2020/front-end": "noise-against-tau-gamma.png",
     "yin2013/preamplifier": "gain.png",
-    "yin2013/rectifier": "coupling-efficiency.png",
+    "yin2013/rectifier": "coupling-link_efficiency.png",
     "watkins2006/amplifier": "gain.png",
 }
 

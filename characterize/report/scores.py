@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from characterize.benches.devices import find_row
 from characterize.benches.findings import Row, metric_unit
 from characterize.report.tables import TextTable, format_quantity, format_value
 from characterize.study.published import Figure, Published
@@ -78,11 +79,10 @@ def metric_scores(
 
 
 def device_scores(subject: str, published: Published, rows: Sequence[Row]) -> list[Score]:
-    ours: dict[Any, Any] = {row["device"]: row for row in rows}
     scores = []
     for name, paper in published.devices.items():
         for key, title, figure in paper.figures():
-            value = ours.get(name, {}).get(key)
+            value: Any = (find_row(rows, name) or {}).get(key)
             scores.append(Score(subject, f"{name}.{key}", f"{name}: {title}", figure, value))
     return scores
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from characterize.benches.findings import Table
 from characterize.chain.run import ChainResult
 from characterize.report.datasheet import datasheet, detail_blocks, record_scores, warning_blocks
-from characterize.report.device_table import device_text, with_published
+from characterize.report.device_table import device_text, published_row, with_published
 from characterize.report.exhibit import exhibit_blocks
 from characterize.report.page import HTML_NAME, Block, Command, Heading, Page, Paragraph
 from characterize.report.scores import LABELS, Score, device_scores, metric_scores, score_table
@@ -107,6 +107,6 @@ def _untouched_blocks(design: Design, fitted: Record, untouched: Record) -> list
             for name, row in design.published.devices.items()
         }
         published = replace(design.published, devices=unlabelled)
-        listed = [row for row in untouched.tables["devices"].rows if row["device"] in unlabelled]
+        listed = [row for row in untouched.tables["devices"].rows if published_row(row, published)]
         blocks.append(device_text("", listed, published))
     return blocks

@@ -149,7 +149,7 @@ def read_devices(design: Design, path: Path) -> dict[str, PublishedDevice]:
     }
     if len(columns) < 3:
         raise file.where().error("expected a header with the columns device, id_a and gm_id")
-    known, devices = matched_groups(design.build()), {}
+    known, devices = _device_names(design), {}
     for row in file:
         name = row.cells[columns["device"]].lower()
         if name not in known:
@@ -164,9 +164,16 @@ def read_devices(design: Design, path: Path) -> dict[str, PublishedDevice]:
     return devices
 
 
+def _device_names(design: Design) -> list[str]:
+    """The pairs, and their halves."""
+    cell = design.build()
+    halves = (cell.elements[name].label for name in cell.transistors)
+    return list(dict.fromkeys([*matched_groups(cell), *halves]))
+
+
 def _subject(design: Design, figures: object, where: Where) -> Subject:
     """The published figures that are labelled `fitted` are the ones fitted to."""
-    published, known = design.published, matched_groups(design.build())
+    published, known = design.published, _device_names(design)
     for name in published.devices:
         if name not in known:
             place = design.where / "published" / "devices" / name

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from characterize.benches.devices import find_row
 from characterize.benches.findings import Row, metric_unit
 from characterize.sizing.fit_plan import FitPlan, Subject
 from characterize.study.point import Outcome, Point
@@ -27,8 +28,9 @@ class Simulated(NamedTuple):
 
     @property
     def devices(self) -> dict[str, Row]:
-        table = self.bias.tables.get("devices")
-        return {str(row["device"]): row for row in table.rows} if table else {}
+        """The rows of the subject's measured devices."""
+        rows = table.rows if (table := self.bias.tables.get("devices")) else []
+        return {name: row for name in self.subject.devices if (row := find_row(rows, name))}
 
 
 def simulate(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from characterize.benches.devices import find_row
 from characterize.benches.findings import Row, Table
 from characterize.benches.guards import LATCH
 from characterize.sizing.plan import Objective, Plan, Requirement
@@ -180,18 +181,15 @@ def _requirements(plan: Plan, before: Trial, after: Trial) -> list[Row]:
 
 def _devices(design: Design, sized: Design, runner: Runner) -> list[Row]:
     outcomes = runner.run([Batch(each, [Point()], (), True) for each in (design, sized)])
-    old, new = (
-        {row["device"]: row for row in each.tables.get("devices", Table("", [])).rows}
-        for (each,) in outcomes
-    )
+    old, new = (each.tables.get("devices", Table("", [])).rows for (each,) in outcomes)
     return [
         {"device": name}
         | {
-            f"{when}_{key}": rows.get(name, {}).get(key)
+            f"{when}_{key}": (find_row(rows, name) or {}).get(key)
             for key in _DEVICE_KEYS
             for when, rows in (("before", old), ("after", new))
         }
-        for name in new
+        for name in (str(row["device"]) for row in new)
     ]
 
 

@@ -13,10 +13,7 @@ T_NETWORK, PASS_GATES = "karimi2017/serializer", "karimi2017/pass-gate-serialize
 def test_on_resistance_is_the_models_own_channel_conductance():
     found = nominal(PASS_GATES)
     rows = found.tables["devices"].rows
-    # The table gives the mean of a pair of switches, of which one is open.
-    closed = sum(
-        row["gds"] * row["count"] for row in rows if row["device"].startswith("switch.series")
-    )
+    closed = sum(row["gds"] for row in rows if row["device"].startswith("switch_a.series"))
     assert found.metrics["resistance_ohm"] * closed == pytest.approx(1, rel=0.05)
 
 

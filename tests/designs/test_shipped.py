@@ -31,7 +31,8 @@ def test_its_decks_print_the_same_figures_in_plain_ngspice(name):
 def test_a_sample_at_a_corner_runs_and_differs(name):
     design = load_design(name)
     metrics = tuple(design.bench.measurements[0].metrics)
-    outcome = simulate(design, Point({"corner": "ff"}, 0, variation="mismatch"), metrics, False)
+    corner = {"corner": "ff"} if design.build().transistors else {"temperature": 60}
+    outcome = simulate(design, Point(corner, 0, variation="mismatch"), metrics, False)
     assert outcome.status == "ok", outcome.cause
     assert any(value != nominal(name).metrics[key] for key, value in outcome.metrics.items())
 

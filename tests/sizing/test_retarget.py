@@ -6,13 +6,15 @@ import pytest
 from support import measured
 
 import characterize
+from characterize.benches.devices import find_row
 from characterize.sizing.retarget import retarget
 from characterize.study.design_file import load_design
 from pyspice_cells.ptm import load_technology
 
 
 def rows(design):
-    return {row["device"]: row for row in measured(design, [], detail=True).tables["devices"].rows}
+    table = measured(design, [], detail=True).tables["devices"].rows
+    return {name: find_row(table, name) for name in ("m1", "m2", "m4", "m5", "m6")}
 
 
 def test_currents_and_gm_id_are_kept():
@@ -43,7 +45,8 @@ def test_lengths_reach_a_larger_minimum():
 
 def test_sizing_on_another_technology_writes_that_technology():
     sized = characterize.size(
-        "karimi2017/opamp", tech="ptm130", free={"i_tail": "1n:1u"}, out="moved.toml", jobs=1,
+        "karimi2017/opamp", tech="ptm130", out="moved.toml", jobs=1,
+        free={"i_tail": "1n:1u", "m1.w": "1u:100u"},
         limits={"unity_gain_hz": {"min": "5k"}},
     )  # fmt: skip
     written = load_design("moved.toml")

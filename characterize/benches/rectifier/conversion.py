@@ -44,6 +44,8 @@ def measure_conversion(rig: Fixture) -> dict[str, float]:
     waves, window, settings = state.waves, state.window, state.rig.settings
     found = balanced_power(rig, state.input_power, state.output_power, _losses(state))
     rig.warn(*rating_warnings(rig.cell, waves))
+    if 100 * state.dither > _MOST_STEP_ERROR:
+        rig.warn(f"the loops' dither moves the efficiency by {100 * state.dither:.1f} points")
     volts = waves.between("in_a", "in_b")
     peak = float(np.abs(window.cut(volts)).max())
     hertz = settings.frequency

@@ -6,7 +6,7 @@ they keep the true reservoir, and between runs the output is moved towards charg
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from pyspice_cells.units import engineering
 
 #: Of the load current. Locked timing loops move the current from frame to frame.
 MOST_IMBALANCE, MOST_DITHERED_IMBALANCE = 0.002, 0.01
+_BRACKET = 0.01  # of the output, between two runs on either side of charge balance
 _MOST_DRIFT = 0.02  # of the input power, between the window's halves
 _TARGET_TOLERANCE = 0.003
 _TARGET_TRIES = 8
@@ -56,6 +57,8 @@ class Run:
     rig: Fixture
     waves: Waves
     window: Window
+    #: How far the efficiency lay from that of a second run, if it took two to find the balance.
+    dither: float = 0.0
 
     @property
     def vout(self) -> float:
@@ -150,14 +153,17 @@ def steady_state(rig: Fixture) -> Run:
 def settle(rig: Fixture, start: Start) -> Run:
     """Each attempt starts where the last one ended, until one is steady."""
     has_loops = bool(tuning_ports(rig))
-    spent, attempts, before = 0, 0, None
+    spent, attempts, before, earlier = 0, 0, None, list[Run]()
     while True:
-        run, cycles = (
-            _run(rig, start, held(rig) if has_loops else growing(rig)),
-            rig.settings.cycles,
-        )
+        cycles = rig.settings.cycles
+        run = _run(rig, start, held(rig) if has_loops else growing(rig))
         if not (fault := _fault(run)):
             return run
+        if has_loops and "slewing" not in loop_states(rig, run.waves).values():
+            if other := next((each for each in earlier if _bracket(each, run)), None):
+                nearer, further = sorted((other, run), key=lambda each: abs(each.imbalance))
+                return replace(nearer, dither=abs(nearer.efficiency - further.efficiency))
+            earlier.append(run)
         spent, attempts = spent + cycles, attempts + 1
         # Timing loops keep their progress and want more attempts. A tuned source wants longer ones.
         if attempts % (6 if has_loops else 1) == 0:
@@ -184,6 +190,11 @@ def towards_balance(now: tuple[float, float], before: tuple[float, float] | None
         found = (1 - before[0] / vout) / (before[1] - imbalance)
         compliance = found if _COMPLIANCES[0] < found < _COMPLIANCES[1] else compliance
     return vout * (1 + min(max(compliance * imbalance, -_LONGEST_MOVE), _LONGEST_MOVE))
+
+
+def _bracket(one: Run, other: Run) -> bool:
+    """A locked loop's dither never repeats, so no window need balance. Two may enclose one."""
+    return one.imbalance * other.imbalance < 0 and abs(one.vout / other.vout - 1) < _BRACKET
 
 
 def _is_capturing(run: Run) -> bool:

@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Iterator
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -24,10 +25,10 @@ def open_npy(path: Path) -> Stored:
             old = npy.read_magic(file) == (1, 0)
             header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
             shape, fortran, dtype = header(file)
-        except (ValueError, SyntaxError) as error:
+        except (ValueError, SyntaxError, TypeError, TokenError) as error:
             raise damaged(path, "NPY", error) from None
         start = file.tell()
-    if dtype.kind not in "fiu" or len(shape) not in (1, 2) or 0 in shape:
+    if dtype.kind not in "fiu" or len(shape) not in (1, 2) or min(shape) < 1:
         raise InputError(
             f"{path}: expected real numbers in one or two dimensions, got {dtype} of shape {shape}"
         )
