@@ -11,6 +11,7 @@ from characterize.api.variant import changed_paths, command_arguments, pinned_pa
 from characterize.benches.findings import Row
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
+from characterize.spice.workers import in_worker
 from characterize.study.cluster import connected
 from characterize.study.design import Design
 from characterize.study.design_file import DesignLike
@@ -80,7 +81,7 @@ def run(
     if deck is not None:
         if len(plan.points) > 1:
             raise InputError(f"--deck: expected one point, but this study has {len(plan.points):,}")
-        write_file(Path(deck), point_deck(loaded, plan.points[0]))
+        write_file(Path(deck), in_worker(point_deck, loaded, plan.points[0]))
 
     single = len(plan.points) == 1
     batches = [plan.batch(detail=waveforms or single)]

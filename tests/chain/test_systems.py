@@ -137,7 +137,7 @@ def test_a_changed_cell_moves_the_chain_as_it_moves_the_cell():
         chain = run_chain("karimi2017", duration=2, set=paths, jobs=1)
         return np.array([cell, chain.metrics["noise_vrms"]])
 
-    cell, chain = noises({"i_tail": "52.5n", "c_load": "20p"}) / noises({})
+    cell, chain = noises({"i_tail": "52.5n", "c_load": "31p"}) / noises({})
     assert cell > 1.08
     assert chain == pytest.approx(cell, rel=0.03)
 
