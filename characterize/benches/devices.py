@@ -40,6 +40,19 @@ def headroom(cell: Cell, name: str, point: OperatingPoint, celsius: float) -> fl
     return abs(point[drain] - point[source]) - needed
 
 
+def fed_ports(cell: Cell) -> list[str]:
+    """Those on which a reference current flows from the supply, or to ground."""
+    return list(cell.reference_currents) if "vdd" in cell.ports else []
+
+
+def compliances(cell: Cell, point: OperatingPoint, supply: float) -> dict[str, float]:
+    """The voltage across each reference current. Only an ideal source works below zero."""
+    return {
+        port: supply - point[port] if cell.reference_currents[port] > 0 else point[port]
+        for port in fed_ports(cell)
+    }
+
+
 def unsaturated_warnings(cell: Cell, headrooms: Mapping[str, float]) -> list[str]:
     """Name the devices whose headroom is negative, a matched pair once."""
     if min(headrooms.values(), default=0.0) >= 0:

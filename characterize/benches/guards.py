@@ -9,12 +9,21 @@ from functools import cache
 from typing import Any
 
 from characterize.benches.bench import Bench, Measurement, find_bench
-from characterize.benches.devices import device_probes, headroom, matched_groups, terminal_nodes
+from characterize.benches.devices import (
+    SATURATION_UT,
+    compliances,
+    device_probes,
+    fed_ports,
+    headroom,
+    matched_groups,
+    terminal_nodes,
+)
 from characterize.benches.latching import CrossCoupledPair, cross_coupled_pairs
 from characterize.benches.rig import Rig
 from characterize.spice.results import OperatingPoint
 from characterize.spice.simulator import simulator
 from pyspice_cells.cell import Cell
+from pyspice_cells.units import thermal_voltage
 from pyspice_cells.variation import mismatch_deviations
 
 HEADROOM = ".headroom_v"  # after a device's name
@@ -25,7 +34,8 @@ _THRESHOLDS = ("delvto", "card.vth0", "card.vto", "card.voff")
 def guard_metrics(bench: Bench, cell: Cell) -> tuple[str, ...]:
     """A bench with no `latch_margin`, such as a comparator's, wants its pairs to latch."""
     can_latch = "latch_margin" in bench.metrics and bool(cross_coupled_pairs(cell))
-    return (*(pair + HEADROOM for pair in _saturated(cell)), *[LATCH] * can_latch)
+    names = (*_saturated(cell), *fed_ports(cell))
+    return (*(name + HEADROOM for name in names), *[LATCH] * can_latch)
 
 
 @cache
@@ -36,7 +46,7 @@ def guarded_bench(kind: str, metrics: tuple[str, ...]) -> Bench:
     def measure(rig: Rig[Any]) -> dict[str, float]:
         cell, saturated = rig.cell, _saturated(rig.cell)
         pairs = cross_coupled_pairs(cell) if LATCH in metrics else []
-        probes = terminal_nodes(cell)
+        probes = [*terminal_nodes(cell), *fed_ports(cell)]
         probes += device_probes([name for names in saturated.values() for name in names], ["vdsat"])
         for pair in pairs:
             probes += [*pair.probes(), *device_probes(pair.diodes, ["id"])]
@@ -45,6 +55,9 @@ def guarded_bench(kind: str, metrics: tuple[str, ...]) -> Bench:
             pair + HEADROOM: min(headroom(cell, name, point, rig.temperature) for name in names)
             for pair, names in saturated.items()
         }
+        needed = SATURATION_UT * thermal_voltage(rig.temperature)  # by a real source
+        for port, volts in compliances(cell, point, rig.supply).items():
+            found[port + HEADROOM] = volts - needed
         if pairs:
             found[LATCH] = min(
                 pair.margin(point) / margin_sigma(cell, pair, point) for pair in pairs

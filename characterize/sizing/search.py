@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -37,6 +37,7 @@ _DRAWS = 8
 #: The objective's weight. If a requirement is still missed, it all but gives way.
 _WEIGHTS = (1.0, 0.03)
 _ROUNDINGS = 4
+_COARSE = 0.005  # a grid step beyond this share of its value
 _CORRECTIONS, _CORRECTION = 4, 0.15  # how many at the end of a round, and how long each may be
 _STILL = 2e-4  # a step this short shows no more than the solver's noise
 
@@ -63,6 +64,10 @@ def merit(trial: Trial, weight: float, spare: float = SPARE) -> float:
     return weight * float(np.nan_to_num(trial.cost)) + shortfall + _FAILURE * lost
 
 
+def _rank(trial: Trial) -> tuple[bool, float]:
+    return not is_met(trial), merit(trial, 0.0, 0.0)
+
+
 @dataclass
 class Search:
     trials: Trials
@@ -79,7 +84,10 @@ class Search:
             best = self._descend(best, weight)
             if is_met(best):
                 break
-        return self._on_grid(best)
+        rounded_off = self._on_grid(best)
+        if is_met(best) and not is_met(rounded_off):
+            return min(rounded_off, self._around_coarse_values(best), key=_rank)
+        return rounded_off
 
     def slopes(self, trial: Trial) -> Slopes:
         """Of the checks that are near their bounds."""
@@ -144,7 +152,18 @@ class Search:
                 for check, margin in tried[-1].margins.items():
                     errors[check] = errors.get(check, 0.0) + max(SPARE - margin, 0)
             tried.append(self.trials.everything(rounded(self.trials, self.slopes(best), errors)))
-        return min(tried, key=lambda trial: (not is_met(trial), merit(trial, 0.0, 0.0)))
+        return min(tried, key=_rank)
+
+    def _around_coarse_values(self, best: Trial) -> Trial:
+        """A step of a short length is too long for planes. Hold those, and search the others."""
+        plan = self.trials.plan
+        space = plan.space.with_coarse_held(best.values, _COARSE)
+        self.trials.plan = replace(plan, space=space)
+        try:
+            start = self.trials.everything(space.values(space.position(best.values)))
+            return self._on_grid(self._descend(start, _WEIGHTS[0]))
+        finally:
+            self.trials.plan = plan
 
 
 class _Round:

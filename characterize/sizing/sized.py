@@ -110,10 +110,10 @@ def _latched_dies(trials: Trials, best: Trial) -> Iterator[str]:
             point = trials.point(best.values, check.condition)
             dies = [replace(point, sample=n, variation="mismatch") for n in range(_DIES)]
             (outcomes,) = trials.runner.run([Batch(trials.design, dies, ("latch_margin",))])
-            if count := sum(each.status == "latched" for each in outcomes):
+            if causes := [each.cause for each in outcomes if each.status == "latched"]:
                 yield (
-                    f"{count} of {_DIES} mismatched dies latch at "
-                    f"{trials.plan.conditions[check.condition]}; raise sizing.latch_sigmas"
+                    f"{len(causes)} of {_DIES} mismatched dies latch at "
+                    f"{trials.plan.conditions[check.condition]}; in the first, {causes[0]}"
                 )
 
 

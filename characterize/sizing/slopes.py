@@ -1,6 +1,9 @@
 """The margins as planes around one position: the optimiser's gradient, and linear programs."""
 
-from collections.abc import Mapping, Sequence
+import ctypes
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +92,8 @@ def rounded(
     margins -= [(errors or {}).get(check, 0.0) for check in slopes.checks]
     # The objective is left out: chasing it would only take the values off these planes.
     in_steps = slopes._replace(margins=margins, jacobian=slopes.jacobian / nearest)
-    found = _least_shortfall(in_steps, low, high, 1e-3 / nearest, whole=nearest < 2000)
+    with _silenced_output():
+        found = _least_shortfall(in_steps, low, high, 1e-3 / nearest, whole=nearest < 2000)
     count = len(values)
     moves = np.round(found.x[:count] - found.x[count : 2 * count]) if found.x is not None else 0
     return space.values(np.log((nearest + moves) * steps), on_grid=True)
@@ -119,6 +123,20 @@ def conflict(trials: Trials, slopes: Slopes) -> tuple[list[Check], list[str]]:
         if abs(pull[k]) > least and abs((high if pull[k] > 0 else low)[k]) < _ROUNDING_REACH
     ]
     return [c for c, weight in zip(slopes.checks, weights, strict=True) if weight > least], stuck
+
+
+@contextmanager
+def _silenced_output() -> Iterator[None]:
+    """HiGHS's integer solver prints a stray line from C++, which would break `--json`."""
+    kept, null = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null, 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(null)
 
 
 def _least_shortfall(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,17 @@ class Space:
         for tie in self.ties:
             put(tie.path, tie.factor * values.get(tie.leader, self.given[tie.leader]))
         return values
+
+    def with_coarse_held(self, values: Mapping[str, float], share: float) -> "Space":
+        """Values whose step exceeds this share of them can no longer leave the nearest one."""
+        nearest = self.values(self.position(values), on_grid=True)
+        free = (
+            Variable(path, nearest[path], nearest[path])
+            if self.step(path, nearest[path]) > share * nearest[path]
+            else Variable(path, low, high)
+            for path, low, high in self.free
+        )
+        return replace(self, free=tuple(free))
 
     def step(self, path: str, value: float) -> float:
         """The distance between the values that may be written."""

@@ -141,3 +141,8 @@ def test_a_finer_sweep_moves_no_figure(name):
     assert finer == pytest.approx(
         {key: nominal(name).metrics[key] for key in keys}, rel=3e-3, abs=0
     )
+
+
+def test_a_reference_current_that_leaves_the_rails_is_named():
+    outcome = measured("karimi2017/amplifier2", ["power_w"], {"mb5.w": "0.2u", "m5.w": "0.8u"})
+    assert any("drives bias_load beyond a supply rail" in each for each in outcome.warnings)

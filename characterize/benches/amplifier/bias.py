@@ -2,7 +2,9 @@
 
 from characterize.benches.amplifier.fixture import AmplifierRig, outputs, small_signal_deck
 from characterize.benches.devices import (
+    compliances,
     device_probes,
+    fed_ports,
     headroom,
     terminal_nodes,
     unsaturated_warnings,
@@ -30,7 +32,7 @@ def measure(rig: AmplifierRig) -> dict[str, float]:
     saturated = [name for name, device in cell.transistors.items() if device.role == "saturated"]
     pairs = cross_coupled_pairs(cell)
     probes = ["i(vdd)", *ends, *terminal_nodes(cell), *device_probes(saturated, ["vdsat"])]
-    probes += [probe for pair in pairs for probe in pair.probes()]
+    probes += [*fed_ports(cell), *(probe for pair in pairs for probe in pair.probes())]
     point = simulator().operating_point(rig.once(small_signal_deck), probes)
 
     levels = [point[node] for node in ends]
@@ -38,6 +40,9 @@ def measure(rig: AmplifierRig) -> dict[str, float]:
         raise SimulationError("latched", "an output is stuck at a supply rail")
     if max(levels) - min(levels) > _MOST_SPLIT * rig.supply:
         raise SimulationError("latched", "the outputs have latched apart")
+    for port, volts in compliances(cell, point, rig.supply).items():
+        if volts < 0:
+            rig.warn(f"the ideal reference current drives {port} beyond a supply rail")
     current = rig.supply_current(point)
     found = {
         "power_w": rig.supply * current,
