@@ -6,6 +6,7 @@ Each way takes the operating point, the AC response and the noise at each width 
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -99,7 +100,9 @@ def spicelib_runner(points: int) -> None:
     from spicelib.simulators.ngspice_simulator import NGspiceSimulator
 
     text = batch_deck("{width}").replace("\n", "\n.param width=1e-4\n", 1)
-    Path("template.cir").write_text(text, encoding="utf-8")
+    # Its editor reads only element names that start in upper case and have no dots.
+    text = re.sub(r"(?m)^[a-z]\S*", lambda name: name[0].capitalize().replace(".", "_"), text)
+    Path("template.cir").write_text(f"* {text}", encoding="utf-8")
     simulator = NGspiceSimulator.create_from(shutil.which("ngspice"))
     runner = SimRunner(simulator=simulator, parallel_sims=2, output_folder="spicelib")
     editor = SpiceEditor("template.cir")

@@ -148,6 +148,7 @@ limits = { f_high_hz = { min = 140 } }
 i_tail = true
 m2.w = true
 m4.w = true
+i_load = true
 common_mode = [0.2, 0.5]
 cmfb.m1.w = true
 [sizing.ties]
