@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ import psutil
 import characterize
 from characterize.benches.amplifier.fixture import small_signal_deck
 from characterize.report.tables import TextTable
-from characterize.spice.deck import SAFE_SETTINGS
+from characterize.spice.deck import PRECISE, SAFE_SETTINGS
 from characterize.spice.engine import Engine
 from characterize.spice.library import find_library
 from characterize.spice.workers import Worker
@@ -31,7 +32,8 @@ METRICS = "gain_db,f_low_hz,f_high_hz,noise_vrms,power_w,nef,pef"
 ANALYSES = ("op", "ac dec 20 0.01 1e6", "noise v(out_a,out_b) vin dec 20 2 208")
 VECTORS = ("vdd#branch", "out_a", "inoise_spectrum")
 ROUNDS = 3  # of the quick ways, in turn, so that a busy moment hits all alike; the best counts
-DECK = "\n".join(small_signal_deck(characterize.load_design(DESIGN).rig()).lines())
+_OURS = small_signal_deck(characterize.load_design(DESIGN).rig())
+DECK = "\n".join(replace(_OURS, options=PRECISE).lines())
 
 
 def widths(points: int) -> list[float]:
@@ -95,15 +97,17 @@ def processes(points: int) -> None:
 
 
 def spicelib_runner(points: int) -> None:
-    """Two at a time. Its results are not even read."""
+    """Two at a time. It writes a raw file for each point, which is not even read."""
     from spicelib import SimRunner, SpiceEditor
     from spicelib.simulators.ngspice_simulator import NGspiceSimulator
 
-    text = batch_deck("{width}").replace("\n", "\n.param width=1e-4\n", 1)
+    cards = [".param width=1e-4", *(f".{analysis}" for analysis in ANALYSES), ".end\n"]
+    text = "\n".join([deck_at("{width}"), *cards])
     # Its editor reads only element names that start in upper case and have no dots.
     text = re.sub(r"(?m)^[a-z]\S*", lambda name: name[0].capitalize().replace(".", "_"), text)
     Path("template.cir").write_text(f"* {text}", encoding="utf-8")
     simulator = NGspiceSimulator.create_from(shutil.which("ngspice"))
+    Path(".spiceinit").write_text("set num_threads=1\n", encoding="utf-8")
     runner = SimRunner(simulator=simulator, parallel_sims=2, output_folder="spicelib")
     editor = SpiceEditor("template.cir")
     for width in widths(points):

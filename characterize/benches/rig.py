@@ -42,6 +42,10 @@ class Rig(Generic[Settings]):
             self._done[work] = work(self)
         return self._done[work]
 
+    def keep(self, work: Callable[["Rig[Settings]"], T], result: T) -> None:
+        """Spare `once` this work, as its result came along with another's."""
+        self._done[work] = result
+
     def warn(self, *messages: str) -> None:
         self.warnings += [message for message in messages if message not in self.warnings]
 

@@ -52,12 +52,7 @@ class Simulator:
     def operating_point(self, deck: Deck, probes: Iterable[str] | None = None) -> OperatingPoint:
         """The probes' values; without probes, every node voltage and branch current."""
         with self._analysis(deck, "op") as plot:
-            wanted = self._all_probes(plot) if probes is None else probes
-            scalar = self._engine.scalar
-            values = {p: scalar(p if p[0] == "@" else _vector(plot, p)) for p in wanted if p != "0"}
-        if not math.isfinite(sum(values.values())):
-            raise SimulationError("no_convergence", "the operating point is not a number")
-        return OperatingPoint(values)
+            return self._point(plot, probes)
 
     def dc(
         self, deck: Deck, source: str, start: float, stop: float, points: int, probes: Sequence[str]
@@ -78,6 +73,15 @@ class Simulator:
         """Complex response to the sources' `acmag`. One point if `start` equals `stop`."""
         with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
             return self._waves(plot, "frequency", probes)
+
+    def bias_and_ac(
+        self, deck: Deck, at_rest: Iterable[str], start: float, stop: float, per_decade: int,
+        probes: Sequence[str],
+    ) -> tuple[OperatingPoint, Waves]:  # fmt: skip
+        """`operating_point` and `ac` from one solution. The deck needs the option `keepopinfo`."""
+        with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
+            kept = self._engine.plots()[1]
+            return self._point(kept, at_rest), self._waves(plot, "frequency", probes)
 
     def noise(
         self, deck: Deck, output: tuple[str, str], source: str, start: float, stop: float,
@@ -160,6 +164,14 @@ class Simulator:
             elif name not in ("time", "frequency"):
                 probes.append(name[2:-1] if name.startswith("V(") else name)
         return probes
+
+    def _point(self, plot: str, probes: Iterable[str] | None) -> OperatingPoint:
+        wanted = self._all_probes(plot) if probes is None else probes
+        scalar = self._engine.scalar
+        values = {p: scalar(p if p[0] == "@" else _vector(plot, p)) for p in wanted if p != "0"}
+        if not math.isfinite(sum(values.values())):
+            raise SimulationError("no_convergence", "the operating point is not a number")
+        return OperatingPoint(values)
 
     def _waves(self, plot: str, axis: str, probes: Iterable[str] | None) -> Waves:
         points = self._engine.vector(f"{plot}.{axis}").real

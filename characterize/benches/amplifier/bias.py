@@ -9,8 +9,9 @@ from characterize.benches.devices import (
     terminal_nodes,
     unsaturated_warnings,
 )
-from characterize.benches.latching import cross_coupled_pairs, latch_margin
+from characterize.benches.latching import CrossCoupledPair, cross_coupled_pairs, latch_margin
 from characterize.spice.errors import SimulationError
+from characterize.spice.results import OperatingPoint
 from characterize.spice.simulator import simulator
 
 METRICS = {
@@ -27,14 +28,19 @@ _MOST_SPLIT = 0.5  # of the supply, between the two outputs
 
 def measure(rig: AmplifierRig) -> dict[str, float]:
     """Every other measurement asks for this first, so none reports on a latched circuit."""
-    cell = rig.cell
-    ends = [node for node in outputs(rig) if node in cell.ports]
-    saturated = [name for name, device in cell.transistors.items() if device.role == "saturated"]
-    pairs = cross_coupled_pairs(cell)
-    probes = ["i(vdd)", *ends, *terminal_nodes(cell), *device_probes(saturated, ["vdsat"])]
-    probes += [*fed_ports(cell), *(probe for pair in pairs for probe in pair.probes())]
-    point = simulator().operating_point(rig.once(small_signal_deck), probes)
+    return judged(rig, simulator().operating_point(rig.once(small_signal_deck), probes(rig)))
 
+
+def probes(rig: AmplifierRig) -> list[str]:
+    cell, (ends, saturated, pairs) = rig.cell, rig.once(_watched)
+    names = ["i(vdd)", *ends, *terminal_nodes(cell), *fed_ports(cell)]
+    names += device_probes(saturated, ["vdsat"])
+    return list(dict.fromkeys([*names, *(probe for pair in pairs for probe in pair.probes())]))
+
+
+def judged(rig: AmplifierRig, point: OperatingPoint) -> dict[str, float]:
+    """`METRICS`, from an operating point with `probes`."""
+    cell, (ends, saturated, pairs) = rig.cell, rig.once(_watched)
     levels = [point[node] for node in ends]
     if min(levels) < _RAIL * rig.supply or max(levels) > (1 - _RAIL) * rig.supply:
         raise SimulationError("latched", "an output is stuck at a supply rail")
@@ -57,3 +63,10 @@ def measure(rig: AmplifierRig) -> dict[str, float]:
         found["headroom_v"] = min(headrooms.values())
         rig.warn(*unsaturated_warnings(cell, headrooms))
     return found
+
+
+def _watched(rig: AmplifierRig) -> tuple[list[str], list[str], list[CrossCoupledPair]]:
+    cell = rig.cell
+    ends = [node for node in outputs(rig) if node in cell.ports]
+    saturated = [name for name, device in cell.transistors.items() if device.role == "saturated"]
+    return ends, saturated, cross_coupled_pairs(cell)

@@ -17,6 +17,7 @@ from pyspice_cells.element import (
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Count, Farads, Hertz, Ohms, PositiveVolts, Volts
 
+_KEEPING_BIAS = {**PRECISE, "keepopinfo": 1}
 _HUGE = 1e9  # henries and farads: the servo acts at DC and at no frequency that is swept
 
 
@@ -60,7 +61,8 @@ def input_weights(rig: AmplifierRig) -> dict[str, float]:
 
 def small_signal_deck(rig: AmplifierRig) -> Deck:
     stimulus = source("vin", "signal", "0", ac=1.0)
-    return rig.deck(stimulus, *_wiring(rig, closed=False, ramp=0.0), *injectors(rig.cell))
+    wiring = _wiring(rig, closed=False, ramp=0.0)
+    return rig.deck(stimulus, *wiring, *injectors(rig.cell), options=_KEEPING_BIAS)
 
 
 def transient_deck(rig: AmplifierRig, wave: str = "", *, ramp: float = 0.0) -> Deck:

@@ -53,16 +53,17 @@ class Response(NamedTuple):
 
 
 def response(rig: AmplifierRig) -> Response:
-    rig.once(bias.measure)
     settings, weights = rig.settings, input_weights(rig)
     currents = {f"i(e{port})": weight for port, weight in weights.items()}
-    waves = simulator().ac(
+    point, waves = simulator().bias_and_ac(
         rig.once(small_signal_deck),
+        bias.probes(rig),
         settings.f_min,
         settings.f_max,
         settings.per_decade,
         [*outputs(rig), *currents],
     )
+    rig.keep(bias.measure, bias.judged(rig, point))
     gain = waves.between(*outputs(rig))
     if not gain.any():
         raise SimulationError("unmeasurable", "the input does not reach the output")
