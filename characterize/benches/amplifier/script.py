@@ -1,6 +1,9 @@
 """The amplifier bench as a deck for plain ngspice."""
 
+from dataclasses import replace
+
 from characterize.benches.amplifier.fixture import AmplifierRig, outputs, small_signal_deck
+from characterize.spice.deck import PRECISE
 from pyspice_cells.element import bare_float
 
 
@@ -8,7 +11,8 @@ def small_signal_script(rig: AmplifierRig) -> str:
     settings, (plus, minus) = rig.settings, outputs(rig)
     supply, references = bare_float(rig.supply), bare_float(rig.reference_current())
     edges = [bare_float(edge) for edge in settings.noise_band or ()] or ["$&low", "$&high"]
-    return small_signal_deck(rig).script([
+    deck = replace(small_signal_deck(rig), options=PRECISE)  # `keepopinfo` renumbers the plots
+    return deck.script([
         "* Power, without the bias references",
         "op",
         f"let power_w = {supply} * (-i(vdd) - {references})",
