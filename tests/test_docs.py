@@ -71,3 +71,14 @@ def test_the_manual_names_every_public_call_builder_metric_and_setting():
     for kind in {builder.kind for builder in builders().values()}:
         names |= {*find_bench(kind).metrics, *field_types(find_bench(kind).settings)}
     assert sorted(name for name in names if not re.search(rf"[`.]{name}\b", MANUAL)) == []
+
+
+def test_the_readmes_figures_are_the_results():
+    readme, folder = PAGES[0].read_text(encoding="utf-8"), ROOT / "results" / "karimi2017"
+    pages = "".join(page.read_text("utf-8") for page in folder.glob("amplifier*/README.md"))
+    rows = re.findall(r"(?m)^\| (?:m\d|Amplifier|resized)[^|]*(\|.*)", readme)
+    cells = {re.sub(r" \(.*", "", cell).strip() for row in rows for cell in row.split("|")}
+    assert len(rows) == 10
+    for cell in cells - {""}:
+        low, _, high = cell.rpartition("–")
+        assert f"| {high} |" in pages and (not low or f"| {low} Hz |" in pages), cell

@@ -40,6 +40,7 @@ def rebuilt(name, builder):
 
 VARIANTS = {
     "amplifier 1": shipped("karimi2017/amplifier1"),
+    "amplifier 1, own reference": shipped("karimi2017/amplifier1-optimized"),
     "amplifier 2": shipped("karimi2017/amplifier2"),
     "amplifier 2, harrison": shipped("karimi2017/amplifier2", **{"pseudo.style": "harrison"}),
     "ota 1": rebuilt("karimi2017/amplifier1", ComplementaryOta),

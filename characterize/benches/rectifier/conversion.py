@@ -11,7 +11,13 @@ from characterize.benches.losses import conduction, dissipation
 from characterize.benches.power_balance import POWER_METRICS, balanced_power
 from characterize.benches.rectifier.fixture import Fixture, source_elements, variant
 from characterize.benches.rectifier.steady import Run, settle, steady_state
-from characterize.benches.rectifier.timing import TIME, TIMING_METRICS, VOLTS, measure_timing
+from characterize.benches.rectifier.timing import (
+    TIME,
+    TIMING_METRICS,
+    VOLTS,
+    draw_capture,
+    measure_timing,
+)
 from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
 
@@ -66,7 +72,10 @@ def measure_conversion(rig: Fixture) -> dict[str, float]:
     }
     if "vdd" in rig.cell.ports:
         found["control_power_w"] = _control_power(state)
-    return found | _link(rig, state) | measure_timing(rig, waves, window)
+    timing = measure_timing(rig, waves, window)
+    if timing and rig.detail:
+        draw_capture(rig, state.capture or waves)
+    return found | _link(rig, state) | timing
 
 
 def measure_step_error(rig: Fixture) -> dict[str, float]:

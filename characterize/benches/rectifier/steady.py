@@ -59,6 +59,8 @@ class Run:
     window: Window
     #: How far the efficiency lay from that of a second run, if it took two to find the balance.
     dither: float = 0.0
+    #: The search's first attempt, in which timing loops leave their seeds and look for the lock.
+    capture: Waves | None = None
 
     @property
     def vout(self) -> float:
@@ -154,9 +156,11 @@ def settle(rig: Fixture, start: Start) -> Run:
     """Each attempt starts where the last one ended, until one is steady."""
     has_loops = bool(tuning_ports(rig))
     spent, attempts, before, earlier = 0, 0, None, list[Run]()
+    capture = None
     while True:
         cycles = rig.settings.cycles
         run = _run(rig, start, held(rig) if has_loops else growing(rig))
+        run = replace(run, capture=(capture := capture or run.waves))
         if not (fault := _fault(run)):
             return run
         if has_loops and "slewing" not in loop_states(rig, run.waves).values():

@@ -54,8 +54,6 @@ def measure_timing(rig: Fixture, waves: Waves, window: Window) -> dict[str, floa
         if state != "locked":
             rig.warn(f"the loop on {port} has stopped at {waves[port][-1]:.2f} V without locking")
     found: dict[str, float] = {"locked_loops": list(states.values()).count("locked")}
-    if rig.detail:
-        _draw(rig, waves)
     if "gate_a" in rig.cell.ports:
         closes, late_on, late_off, on_time = _switchings(waves)
         if (inside := closes >= window.start).any():
@@ -65,8 +63,8 @@ def measure_timing(rig: Fixture, waves: Waves, window: Window) -> dict[str, floa
     return found
 
 
-def _draw(rig: Fixture, waves: Waves) -> None:
-    """The tuning voltages and the timing errors over a whole run."""
+def draw_capture(rig: Fixture, waves: Waves) -> None:
+    """The tuning voltages and the timing errors over a whole run, from the loops' seeds."""
     period = rig.settings.period
     means = {p: cycle_means(waves.axis, waves[p], period) for p in ("out", *tuning_ports(rig))}
     series = {port: volts for port, (_, volts) in means.items()}

@@ -175,6 +175,16 @@ def _op_amp(pen: Pen, _: MillerOpamp) -> None:
     pen.wire((_OUTPUT + 2, 3), (_PAIR - 1.5, 3))
 
 
+def _tracking_reference(pen: Pen) -> None:
+    for name, y, source, rail in (("mp", 1.8, UP, "vdd"), ("mn", -1.8, DOWN, "vss")):
+        pen.transistor(name, 0, y, gate=RIGHT, source=source)
+        pen.rail(rail, 0, y * 2.8 / 1.8)
+        pen.wire((1, y), (1.3, y), (1.3, 0))
+    pen.wire((0, 0.8), (0, -0.8))
+    pen.wire((0, 0), (1.8, 0))
+    pen.name("vcm", 1.8, 0, RIGHT)
+
+
 def _complementary(pen: Pen, builder: ComplementaryOta) -> None:
     gates = _CLOSED_LOOP if isinstance(builder, ComplementaryAmplifier) else _OPEN_LOOP
     top = 22
@@ -190,6 +200,8 @@ def _complementary(pen: Pen, builder: ComplementaryOta) -> None:
         _output(half, f"out_{side}", top / 2)
     _reference(pen.at(-16.5, 19), "mb11", "bias_p", "vdd vss")
     _reference(pen.at(-16.5, 3, upside_down=True), "mb10", "bias_n", "vss vdd")
+    if builder.reference:
+        _tracking_reference(pen.at(-22.5, 11).inside("reference"))
     _steering_feedback(pen.at(22, 13))
     if isinstance(builder, ComplementaryAmplifier):
         _loop(pen.at(21.5, 2.5), builder, "c_load")
