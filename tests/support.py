@@ -9,9 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from characterize.study.design_file import load_design
-from characterize.study.plan import nominal_plan
 from characterize.study.point import Point, simulate
-from characterize.study.runner import Runner
+from characterize.study.runner import run_points
 
 ROOT = Path(__file__).parents[1]
 
@@ -52,7 +51,7 @@ def measured(design, metrics, values=None, *, detail=False):
 @cache
 def nominal(name):
     """A shipped design's default metrics and details, simulated once for all tests."""
-    (outcome,) = Runner(jobs=1).run([nominal_plan(load_design(name)).batch(detail=True)])[0]
+    (outcome,) = run_points(load_design(name), [Point()], detail=True, jobs=1)
     assert outcome.status == "ok", outcome.cause
     return outcome
 

@@ -68,7 +68,7 @@ class Space:
         return values
 
     def with_coarse_held(self, values: Mapping[str, float], share: float) -> "Space":
-        """Values whose step exceeds this share of them can no longer leave the nearest one."""
+        """Values whose step exceeds this share of them are held at the nearest one."""
         nearest = self.values(self.position(values), on_grid=True)
         free = (
             Variable(path, nearest[path], nearest[path])

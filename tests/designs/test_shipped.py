@@ -1,7 +1,7 @@
 """What must hold for every shipped design."""
 
 import pytest
-from support import nominal, plain_ngspice
+from support import measured, nominal, plain_ngspice
 
 from characterize.api.report import design_decks
 from characterize.report.scores import device_scores, metric_scores
@@ -14,7 +14,10 @@ pytestmark = pytest.mark.parametrize("name", design_names())
 
 def test_each_published_figure_is_met_or_its_miss_has_a_cause(name):
     design, outcome = load_design(name), nominal(name)
-    scores = metric_scores(name, design.published, outcome.metrics, design.bench.metrics)
+    on_request = sorted(design.published.figures.keys() - outcome.metrics)
+    ours = outcome.metrics | measured(name, on_request).metrics
+    assert ours.get("ripple_reduction", 10) >= 10
+    scores = metric_scores(name, design.published, ours, design.bench.metrics)
     scores += device_scores(name, design.published, outcome.tables["devices"].rows)
     assert all(score.ours is not None for score in scores)
     assert [score.cells() for score in scores if not (score.is_met or score.figure.note)] == []

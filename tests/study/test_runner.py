@@ -159,7 +159,7 @@ def test_only_the_analyses_that_the_metrics_need_are_run(monkeypatch):
     )
     for metrics, expected in (
         (["power_w"], ["op"]),
-        (["gain_db", "f_high_hz", "power_w"], ["ac", "op"]),
+        (["gain_db", "f_high_hz", "power_w"], ["ac"]),
         (["noise_vrms", "nef"], ["noise", "op"]),
     ):
         commands.clear()
