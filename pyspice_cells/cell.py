@@ -1,6 +1,7 @@
 """The circuit that a builder draws: a flat list of elements, wired by name."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import ClassVar, NamedTuple, Protocol
 
 from pyspice_cells import element
@@ -44,6 +45,13 @@ class Builder(Protocol):
     def build(self, tech: Technology) -> "Cell": ...
 
 
+@lru_cache(maxsize=1024)
+def _transistor(tech: Technology, name: str, nodes: tuple[str, ...], device: Transistor) -> Element:
+    """A sweep draws most devices as it did at the point before."""
+    tech.check_size(name, device.size)
+    return tech.transistor(name, nodes, device)
+
+
 class Cell:
     """A subcircuit. Its ports are named for their roles, so that a bench can wire them."""
 
@@ -78,12 +86,12 @@ class Cell:
         self.transistor(name, (d, g, s, b), Transistor("pmos", size, role))
 
     def transistor(self, name: str, nodes: tuple[str, ...], device: Transistor) -> None:
-        self.tech.check_size(name, device.size)
         if self.tech.wraps:
+            self.tech.check_size(name, device.size)
             for part in self.tech.wrapped(name, nodes, device):
                 self.add(part)
         else:
-            self.add(self.tech.transistor(name, nodes, device), "m")
+            self.add(_transistor(self.tech, name, nodes, device), "m")
         self.transistors[name] = device
 
     def resistor(self, name: str, ohms: float, a: str, b: str, *, on_chip: bool = True) -> None:
@@ -137,7 +145,11 @@ class Cell:
             key: f"{key[0]}.{name}.{part.label}" if name else key
             for key, part in block.elements.items()
         }
+        moved = {port for port, wire in wires.items() if wire != port}
         for key, part in block.elements.items():
+            if not name and moved.isdisjoint(part.nodes) and key not in self.elements:
+                self.elements[key] = part
+                continue
             model = part.model
             if part.letter in "fhk":  # these name other elements
                 model = " ".join(names[word] for word in model.split())

@@ -80,8 +80,8 @@ class Simulator:
     ) -> tuple[OperatingPoint, Waves]:  # fmt: skip
         """`operating_point` and `ac` from one solution. The deck needs the option `keepopinfo`."""
         with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
-            kept = self._engine.plots()[1]
-            return self._point(kept, at_rest), self._waves(plot, "frequency", probes)
+            waves = self._waves(plot, "frequency", probes)
+            return self._point(self._engine.plots()[1], at_rest), waves
 
     def noise(
         self, deck: Deck, output: tuple[str, str], source: str, start: float, stop: float,
@@ -166,9 +166,12 @@ class Simulator:
         return probes
 
     def _point(self, plot: str, probes: Iterable[str] | None) -> OperatingPoint:
-        wanted = self._all_probes(plot) if probes is None else probes
+        wanted = self._all_probes(plot) if probes is None else list(probes)
         scalar = self._engine.scalar
-        values = {p: scalar(p if p[0] == "@" else _vector(plot, p)) for p in wanted if p != "0"}
+        values = {p: scalar(_vector(plot, p)) for p in wanted if p[0] != "@" and p != "0"}
+        # Each device's value becomes a vector of the current plot, which ngspice then indexes anew.
+        self._engine.command("setplot new")
+        values |= {p: scalar(p) for p in wanted if p[0] == "@"}
         if not math.isfinite(sum(values.values())):
             raise SimulationError("no_convergence", "the operating point is not a number")
         return OperatingPoint(values)
