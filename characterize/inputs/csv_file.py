@@ -151,6 +151,9 @@ def _separator(lines: list[str], path: Path) -> str:
             return separator
     if scores[","][1]:
         return ";" if _is_one_column(list(_rows(lines, ",", path)), path) else ","
+    for separator in "\t;,":  # the columns after the first may all be empty
+        if any(line.rstrip("\n").endswith(separator) for line in lines[1:]):
+            return separator
     spaced = [row.cells for row in _rows(lines, " ", path)][-1:]
     return " " if spaced and len(spaced[0]) > 1 and all(map(_NUMERIC.fullmatch, spaced[0])) else ";"
 

@@ -63,7 +63,9 @@ def parse_toml(where: Where) -> dict[str, Any]:
 def check_format(table: Mapping[str, Any], newest: int, where: Where) -> None:
     """Refuse a stored format that a later release wrote."""
     version = table.get("format", newest)
-    if isinstance(version, bool) or version not in range(1, newest + 1):
+    if isinstance(version, bool) or not isinstance(version, int):
+        raise (where / "format").error(f"expected a whole number, as {newest}; got {version!r}")
+    if not 1 <= version <= newest:
         raise (where / "format").error(
             f"expected a format up to {newest}, got {version!r}; a newer neurospice may read it"
         )

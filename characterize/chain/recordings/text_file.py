@@ -63,10 +63,10 @@ def _split(heading: str) -> tuple[str, str]:
 
 
 def _whole_rows(table: CsvFile) -> tuple[int, str]:
-    count, last = 0, None
+    count, before, last = 0, None, None
     for row in table:
-        count, last = count + 1, row
-    if last and not last.cells[-1]:
+        count, before, last = count + 1, last, row
+    if before and before.cells[-1] and last and not last.cells[-1]:
         return count - 1, f"its last row, line {last.line}, is cut short"
     return count, ""
 
