@@ -24,3 +24,5 @@ for package in ./*.deb; do dpkg -x "$package" root; done
 mkdir -p "$target"
 cp root/usr/bin/ngspice "$target/"
 cp -L root/usr/lib/*/libngspice.so.0 "$target/"
+# The system's start-up file would load its own version's code models, on which this one crashes.
+echo "* no code models" > "$target/spinit"
