@@ -100,6 +100,12 @@ def matched_groups(cell: Cell) -> dict[str, list[str]]:
     return dict(sorted(groups.items(), key=lambda group: _natural_order(group[0])))
 
 
+def named_devices(cell: Cell) -> dict[str, list[str]]:
+    """The transistors behind each name that a row can have: a pair's, or one half's."""
+    halves = {cell.elements[name].label: [name] for name in cell.transistors}
+    return halves | matched_groups(cell)
+
+
 def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     """One row for each matched pair, with its warnings. Voltages are positive when on."""
     probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]

@@ -51,7 +51,7 @@ def _parsed(value: object, unit: str) -> float:
 
 
 def _example(unit: str) -> str:
-    if unit in ("Hz", "Ω", "b/s"):
+    if unit in _ALWAYS_MEGA:
         return f"1500 or '1.5k{unit}'"
     return "27" if unit == "°C" else f"1.5e-6 or '1.5u{unit}'"
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from characterize.benches.devices import matched_groups
+from characterize.benches.devices import named_devices
 from characterize.inputs.csv_file import read_csv
 from characterize.inputs.fields import convert, from_table, lower_keys
 from characterize.inputs.places import Where
@@ -149,7 +149,7 @@ def read_devices(design: Design, path: Path) -> dict[str, PublishedDevice]:
     }
     if len(columns) < 3:
         raise file.where().error("expected a header with the columns device, id_a and gm_id")
-    known, devices = _device_names(design), {}
+    known, devices = named_devices(design.build()), {}
     for row in file:
         name = row.cells[columns["device"]].lower()
         if name not in known:
@@ -164,16 +164,9 @@ def read_devices(design: Design, path: Path) -> dict[str, PublishedDevice]:
     return devices
 
 
-def _device_names(design: Design) -> list[str]:
-    """The pairs, and their halves."""
-    cell = design.build()
-    halves = (cell.elements[name].label for name in cell.transistors)
-    return list(dict.fromkeys([*matched_groups(cell), *halves]))
-
-
 def _subject(design: Design, figures: object, where: Where) -> Subject:
     """The published figures that are labelled `fitted` are the ones fitted to."""
-    published, known = design.published, _device_names(design)
+    published, known = design.published, named_devices(design.build())
     for name in published.devices:
         if name not in known:
             place = design.where / "published" / "devices" / name

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from characterize.benches.devices import device_table, matched_groups
+from characterize.benches.devices import device_table, named_devices
 from characterize.sizing.handles import Handles, size_handles
 from characterize.sizing.lone import Bias, Biased, gate_sweep
 from characterize.spice.errors import SimulationError
@@ -119,8 +119,7 @@ def _sizes(design: Design, moved: Design) -> dict[str, float]:
         each.role == "saturated" or _is_resistor(cell, n) for n, each in cell.transistors.items()
     ):
         table, _ = device_table(cell, design.bench.bias(rig))
-        groups = {cell.elements[name].label: [name] for name in cell.transistors}
-        groups |= matched_groups(cell)
+        groups = named_devices(cell)
         rows = {name: row for row in table.rows for name in groups[str(row["device"])]}
         for _ in range(_PASSES):
             _match_bias(sizing, rows)
