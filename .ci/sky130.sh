@@ -22,4 +22,4 @@ PYTHON
 unset PDK_ROOT
 export PYTHONPATH="$work"
 .venv/bin/characterize models sky130 > /dev/null # fails here, where the tests would only skip
-.venv/bin/pytest -q tests/importers/test_sky130.py
+.venv/bin/pytest -q tests/process/test_sky130.py

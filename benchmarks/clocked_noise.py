@@ -2,7 +2,7 @@
 
     python benchmarks/clocked_noise.py
 
-Times are CPU seconds in one process, steady state or decision search included. `--dies N` adds
+Times are CPU seconds in one process, steady state or decision search included. `--samples N` adds
 the comparator's offset from sensitivities, against a Monte Carlo run of its threshold.
 """
 
@@ -20,12 +20,13 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from characterize.benches.chopper_amplifier.stimulus import clocked_deck
-from characterize.benches.switched import DIFFERENTIAL, OUTPUT
 from characterize.periodic import periodic_noise, steady_state
 from characterize.spice.simulator import simulator
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, rig_at, simulate
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.simulation import dut_at, simulate
+from characterize.testbenches.amplifiers.chopper_amplifier.stimulus import clocked_deck
+from characterize.testbenches.common.switched import DIFFERENTIAL, OUTPUT
 
 T = TypeVar("T")
 
@@ -54,11 +55,11 @@ def costs() -> None:
 
 
 def convergence() -> None:
-    rig = rig_at(load_design(AMPLIFIER), Point())
-    period, densities = rig.settings.period, []
+    dut = dut_at(load_design(AMPLIFIER), Point())
+    period, densities = dut.settings.period, []
 
     def spectrum(steps: int) -> None:
-        orbit = steady_state(clocked_deck(rig), period, max_step=period / steps)
+        orbit = steady_state(clocked_deck(dut), period, max_step=period / steps)
         found = periodic_noise(orbit, OUTPUT, HERTZ, source=DIFFERENTIAL)
         densities.append(np.sqrt(found.input))
         print(f"  {len(orbit.time)} time points: error estimate {found.error.max():.3%}", end="")
@@ -69,27 +70,29 @@ def convergence() -> None:
     print(f"  the two differ by {np.abs(densities[0] / densities[1] - 1).max():.3%} at most")
 
 
-def offsets(dies: int) -> None:
+def offsets(samples: int) -> None:
     sigma, own = timed(partial(metric, COMPARATOR, "offset_sigma_v"))
-    drawn, seconds = timed(lambda: [metric(COMPARATOR, "offset_v", die) for die in range(dies)])
+    drawn, seconds = timed(
+        lambda: [metric(COMPARATOR, "offset_v", sample) for sample in range(samples)]
+    )
     spread = math.sqrt(np.mean(np.square(drawn)))
     print(f"{COMPARATOR}, offset's σ: {sigma * 1e3:.2f} mV from sensitivities in {own:.2f} s")
     print(
-        f"  {spread * 1e3:.2f} ± {1.96e3 * spread / math.sqrt(2 * dies):.2f} mV (95 %) from "
-        f"{dies} dies in {seconds:.0f} s, which is {seconds / own:.0f} times as long"
+        f"  {spread * 1e3:.2f} ± {1.96e3 * spread / math.sqrt(2 * samples):.2f} mV (95 %) from "
+        f"{samples} samples in {seconds:.0f} s, which is {seconds / own:.0f} times as long"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--dies", type=int, default=0)
-    dies = parser.parse_args().dies
+    parser.add_argument("--samples", type=int, default=0)
+    samples = parser.parse_args().samples
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         print(f"ngspice {simulator().version}")
         costs()
         convergence()
-        if dies:
-            offsets(dies)
+        if samples:
+            offsets(samples)
 
 
 if __name__ == "__main__":

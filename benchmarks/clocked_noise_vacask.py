@@ -26,8 +26,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic import one_shot, sampled_noise
-from characterize.spice.deck import Deck
 from characterize.spice.results import Real
 from pyspice_cells.comparators.strong_arm import StrongArm
 from pyspice_cells.element import Element, capacitor, pulse, source

@@ -13,27 +13,26 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 import characterize
-from characterize.benches.amplifier.fixture import small_signal_deck
+from characterize.circuit.deck import SAFE_SETTINGS
 from characterize.report.tables import TextTable
-from characterize.spice.deck import PRECISE, SAFE_SETTINGS
 from characterize.spice.engine import Engine
 from characterize.spice.library import find_library
 from characterize.spice.workers import Worker
+from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
 
 DESIGN = "karimi2017/amplifier2"
 METRICS = "gain_db,f_low_hz,f_high_hz,noise_vrms,power_w,nef,pef"
 ANALYSES = ("op", "ac dec 20 0.01 1e6", "noise v(out_a,out_b) vin dec 20 2 208")
 VECTORS = ("vdd#branch", "out_a", "inoise_spectrum")
 ROUNDS = 3  # of the quick ways, in turn, so that a busy moment hits all alike; the best counts
-_OURS = small_signal_deck(characterize.load_design(DESIGN).rig())
-DECK = "\n".join(replace(_OURS, options=PRECISE).lines())
+_OURS = small_signal_deck(characterize.load_design(DESIGN).dut())
+DECK = "\n".join(_OURS.lines())
 
 
 def widths(points: int) -> list[float]:

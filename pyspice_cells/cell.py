@@ -1,5 +1,6 @@
-"""The circuit that a builder draws: a flat list of elements, wired by name."""
+"""The netlist that a builder draws, with what a testbench must know of it."""
 
+import sys
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import ClassVar, NamedTuple, Protocol
@@ -8,6 +9,7 @@ from pyspice_cells import element
 from pyspice_cells.cards import card_text
 from pyspice_cells.element import Element, checked_name
 from pyspice_cells.errors import InputError, unknown
+from pyspice_cells.netlist import Instance, Netlist, Origin
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Mos, Role, Transistor
 
@@ -52,15 +54,22 @@ def _transistor(tech: Technology, name: str, nodes: tuple[str, ...], device: Tra
     return tech.transistor(name, nodes, device)
 
 
-class Cell:
+def _caller() -> Origin:
+    """The builder's line that is drawing."""
+    frame = sys._getframe(2)
+    while frame.f_globals is globals() and frame.f_back:
+        frame = frame.f_back
+    return Origin(frame.f_code.co_filename, frame.f_lineno)
+
+
+class Cell(Netlist):
     """A subcircuit. Its ports are named for their roles, so that a bench can wire them."""
 
     def __init__(self, name: str, tech: Technology, ports: str) -> None:
+        super().__init__()
         self.name = checked_name(name)
         self.tech = tech
         self.ports = tuple(map(checked_name, ports.split()))
-        self.elements: dict[str, Element] = {}
-        self.transistors: dict[str, Transistor] = {}
         #: The passives that follow the process corner, and mismatch.
         self.on_chip: list[str] = []
         #: Cards of parts that are not the technology's, by model name.
@@ -72,6 +81,8 @@ class Cell:
         self.seeds: dict[str, Level] = {}
         #: For an imported circuit, finds the mismatch that its own models state.
         self.stated_mismatch: Callable[[], list[Deviation]] | None = None
+        #: For a deck that draws its own random numbers: the cell for these σ and this variation.
+        self.redrawn: Callable[[Callable[[str], float], str], Cell] | None = None
 
     def nmos(
         self, name: str, size: Mos, *, d: str, g: str, s: str, b: str = "vss",
@@ -116,11 +127,9 @@ class Cell:
     def add(self, part: Element, letter: str = "") -> None:
         if not checked_name(part.name).startswith(letter):
             raise InputError(f"{self.name}: the name {part.name!r} must start with {letter!r}")
-        if part.name in self.elements:
-            raise InputError(f"{self.name}: two elements are named {part.name!r}")
         for node in part.nodes:
             checked_name(node)
-        self.elements[part.name] = part
+        self.insert(part, _caller())
 
     def reference_current(self, port: str, amperes: float) -> None:
         """Ask for a current into `port` from the supply; a negative one leaves to ground."""
@@ -155,6 +164,14 @@ class Cell:
                 model = " ".join(names[word] for word in model.split())
             self.add(
                 Element(names[key], tuple(map(node, part.nodes)), part.values, model, part.text)
+            )
+        self.origins |= {names[key]: origin for key, origin in block.origins.items()}
+        for path, inner in block.instances.items():
+            ports = {port: node(each) for port, each in inner.ports.items()}
+            self.instances[f"{name}.{path}" if name else path] = inner._replace(ports=ports)
+        if name:
+            self.instances[name] = Instance(
+                block.name, {p: outer[p] for p in block.ports}, _caller()
             )
         for key, card in block.models.items():
             if self.models.setdefault(key, card) != card:

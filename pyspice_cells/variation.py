@@ -1,8 +1,9 @@
-"""Random variation: Pelgrom mismatch between devices, and global spread between dies."""
+"""Random variation: Pelgrom mismatch between devices, and global process spread."""
 
 import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import Literal
 
@@ -11,7 +12,7 @@ from pyspice_cells.element import MAIN_VALUE
 
 __all__ = [
     "Deviation", "Variation", "deviated", "draw", "global_deviations", "mismatch_deviations",
-    "sampled",
+    "sampled", "varied",
 ]  # fmt: skip
 
 Variation = Literal["mismatch", "global", "both"]
@@ -72,9 +73,14 @@ def deviated(cell: Cell, deviations: Iterable[Deviation], sigmas: Mapping[str, f
     return moved
 
 
-def sampled(cell: Cell, seed: int, sample: int, variation: Variation = "both") -> Cell:
-    """Monte Carlo sample number `sample` of the cell."""
+def varied(cell: Cell, sigmas_of: Callable[[str], float], variation: Variation) -> Cell:
+    """A copy of the cell, with each random variable as many σ from its mean as its name gives."""
     deviations = [] if variation == "global" else mismatch_deviations(cell)
     deviations += [] if variation == "mismatch" else global_deviations(cell)
-    names = {each.name for each in deviations}
-    return deviated(cell, deviations, {name: draw(seed, sample, name) for name in names})
+    names = dict.fromkeys(each.name for each in deviations)
+    return deviated(cell, deviations, {name: sigmas_of(name) for name in names})
+
+
+def sampled(cell: Cell, seed: int, sample: int, variation: Variation = "both") -> Cell:
+    """Monte Carlo sample number `sample` of the cell."""
+    return varied(cell, partial(draw, seed, sample), variation)

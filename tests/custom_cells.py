@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
 from pyspice_cells import SIDES, Amperes, Cell, Mos, Ohms
 from pyspice_cells.element import Element
 from pyspice_cells.pseudoresistors.two_transistor import Pseudoresistor

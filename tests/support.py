@@ -8,9 +8,10 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, simulate
-from characterize.study.runner import run_points
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.running.runner import run_points
+from characterize.study.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 

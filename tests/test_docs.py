@@ -14,8 +14,8 @@ from support import ROOT
 
 import characterize
 import pyspice_cells
-from characterize.benches.bench import find_bench
 from characterize.inputs.fields import field_types
+from characterize.testbenches.interface import find_testbench
 from pyspice_cells.registry import builders
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -69,7 +69,7 @@ def test_links_lead_somewhere(page):
 def test_the_manual_names_every_public_call_builder_metric_and_setting():
     names = {*characterize.__all__, *pyspice_cells.__all__, *builders()}
     for kind in {builder.kind for builder in builders().values()}:
-        names |= {*find_bench(kind).metrics, *field_types(find_bench(kind).settings)}
+        names |= {*find_testbench(kind).metrics, *field_types(find_testbench(kind).settings)}
     assert sorted(name for name in names if not re.search(rf"[`.]{name}\b", MANUAL)) == []
 
 

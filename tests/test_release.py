@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 from characterize.api.report import design_decks
-from characterize.study.design_file import design_names, load_design
+from characterize.study.design.file import design_names, load_design
 
 
 def test_the_netlists_are_not_stale():

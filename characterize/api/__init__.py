@@ -1,1 +1,4 @@
-"""The Python calls behind the commands."""
+"""The public calls, which `characterize` exports.
+
+It may import every package but `cli`.
+"""

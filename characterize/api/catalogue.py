@@ -4,11 +4,11 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from characterize.benches.findings import Row
 from characterize.inputs.fields import unit_of
 from characterize.report.tables import format_quantity
-from characterize.study.design import Design
-from characterize.study.design_file import design_names, load_design
+from characterize.study.design.file import design_names, load_design
+from characterize.study.design.model import Design
+from characterize.testbenches.results import Row
 from pyspice_cells.element import comment
 from pyspice_cells.ptm import load_technology, technology_names
 
@@ -53,7 +53,7 @@ def list_designs() -> "pd.DataFrame":
 
 def models(tech: str | PathLike[str], *, corner: str | None = None) -> str:
     """A technology's model cards, as ngspice reads them."""
-    from characterize.importers import find_technology
+    from characterize.process.technology_file import find_technology
 
     technology = find_technology(fspath(tech))
     cards = technology.at((corner or technology.corner).lower()).cards()
@@ -62,7 +62,8 @@ def models(tech: str | PathLike[str], *, corner: str | None = None) -> str:
 
 def init(design: str | PathLike[str]) -> str:
     """A commented design file to start from: a copy of a design, or a draft for a subcircuit."""
-    from characterize.importers import draft_design, is_netlist
+    from characterize.process.imported_deck import is_netlist
+    from characterize.study.design.draft import draft_design
 
     if is_netlist(design):
         return draft_design(Path(design))
@@ -88,7 +89,7 @@ def _own_text(design: Design) -> str:
 
 
 def _hints(design: Design) -> list[str]:
-    values, metrics = design.values(), design.bench.metrics
+    values, metrics = design.values(), design.testbench.metrics
     path = next(path for path, value in values.items() if isinstance(value, float))
     hints = [
         text.format(metric=next(iter(metrics)), path=path)

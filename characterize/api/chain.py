@@ -10,8 +10,8 @@ from characterize.chain.recordings import Recording, open_recording
 from characterize.chain.run import ChainResult, find_system, run_system
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
+from characterize.inputs.writing import prepare_folder
 from characterize.report.chain_text import write_chain
-from characterize.study.files import prepare_folder
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Code, Seconds
 

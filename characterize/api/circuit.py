@@ -7,18 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.variant import variant
-from characterize.benches.devices import device_table
-from characterize.benches.findings import Row
 from characterize.report.device_table import device_text, with_published
 from characterize.report.page import Page
 from characterize.report.tables import TextTable, to_csv
 from characterize.spice.errors import SimulationError
 from characterize.spice.workers import in_worker
-from characterize.study.design import Design
-from characterize.study.design_file import DesignLike
-from characterize.study.point import Point, rig_at
-from characterize.study.published import Published
-from characterize.study.runner import run_points
+from characterize.study.design.file import DesignLike
+from characterize.study.design.model import Design
+from characterize.study.design.published import Published
+from characterize.study.point import Point
+from characterize.study.running.runner import run_points
+from characterize.study.simulation import dut_at
+from characterize.testbenches.common.devices import device_table
+from characterize.testbenches.results import Row
 from pyspice_cells.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def table(
     corner: str | None = None, temp: float | str | None = None,
 ) -> DeviceTable:  # fmt: skip
     """Sizes and operating points, of a design or of any SPICE deck."""
-    from characterize.importers import is_netlist, read_deck
+    from characterize.process.imported_deck import is_netlist, read_deck
 
     if not isinstance(design, Design) and is_netlist(design):
         if set or (tech, corner, temp) != (None, None, None):
@@ -83,7 +84,7 @@ def table(
             raise InputError(f"{design}: expected a deck with MOS transistors; it has none")
         return DeviceTable(Path(design).name, (*imported.notes, *warnings), found.rows, Published())
     loaded = variant(design, set, tech, corner, temp)
-    (outcome,) = run_points(loaded, [Point()], loaded.bench.bias_checks, detail=True)
+    (outcome,) = run_points(loaded, [Point()], loaded.testbench.bias_checks, detail=True)
     if outcome.status != "ok":
         raise SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
     rows = outcome.tables["devices"].rows
@@ -99,8 +100,16 @@ def netlist(
 
 
 def point_deck(design: Design, point: Point, name: str | None = None) -> str:
-    scripts = design.bench.scripts
+    scripts = design.testbench.scripts
     chosen = (name or next(iter(scripts))).lower()
     if chosen not in scripts:
         raise InputError(f"--bench: {unknown('bench', chosen, scripts)}")
-    return scripts[chosen](rig_at(design, point))
+    return (
+        in_worker(_script, design, point, chosen)
+        if point.is_random
+        else _script(design, point, chosen)
+    )
+
+
+def _script(design: Design, point: Point, name: str) -> str:
+    return design.testbench.scripts[name](dut_at(design, point))

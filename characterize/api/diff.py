@@ -6,10 +6,10 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.results import Results, load_results
-from characterize.benches.findings import Row
 from characterize.report.difference_text import difference_blocks
 from characterize.report.page import Page
-from characterize.study.difference import Comparison, compare
+from characterize.study.results.difference import Comparison, compare
+from characterize.testbenches.results import Row
 
 if TYPE_CHECKING:
     import pandas as pd

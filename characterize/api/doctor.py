@@ -7,11 +7,11 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from characterize.spice.library import find_library, install_commands, install_hint
 from characterize.spice.simulator import simulator
 from characterize.spice.workers import in_worker, ngspice_version
-from characterize.study.cache import cache_folder
+from characterize.study.running.cache import cache_folder
 from pyspice_cells.element import capacitor, piecewise, resistor, source
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import BOLTZMANN, ZERO_CELSIUS

@@ -11,13 +11,14 @@ from typing import Annotated, Any
 import numpy as np
 
 from characterize.api.noise_result import NoiseResult, noise_result
-from characterize.importers import ImportedDeck, find_technology, read_deck
+from characterize.circuit.deck import Deck
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.periodic.circuit import Output
 from characterize.periodic.question import Question, answer
 from characterize.periodic.relevance import reaching
-from characterize.spice.deck import Deck
+from characterize.process.imported_deck import ImportedDeck, read_deck
+from characterize.process.technology_file import find_technology
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
 from pyspice_cells.errors import InputError

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve
 from characterize.measure.noise import band_power
 from characterize.periodic.question import Answer, Question
 from characterize.periodic.results import Offset, SampledNoise, Spectrum
 from characterize.report.tables import TextTable, format_quantity
 from characterize.spice.results import Real
+from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 

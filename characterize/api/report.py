@@ -12,23 +12,23 @@ from pathlib import Path
 from characterize.api.circuit import point_deck
 from characterize.api.variant import changed_paths, command_arguments
 from characterize.chain.run import SYSTEM_NAMES, run_system
+from characterize.inputs.writing import prepare_folder, write_together
 from characterize.report.index import index_files
 from characterize.report.page import MARKDOWN_NAME
 from characterize.report.sheets import DesignRuns, Sheet, design_sheet, system_sheet
 from characterize.spice.library import library_fingerprint
 from characterize.spice.workers import in_worker
-from characterize.study.cache import Cache, code_fingerprint, design_fingerprint, digest
-from characterize.study.design import Design
-from characterize.study.design_file import design_names, load_design
+from characterize.study.design.file import design_names, load_design
+from characterize.study.design.model import Design
 from characterize.study.exhibits import design_exhibits
-from characterize.study.files import prepare_folder, write_together
-from characterize.study.manifest import Manifest
 from characterize.study.plan import Plan, nominal_plan
 from characterize.study.point import Point
-from characterize.study.pool import usable_cores
-from characterize.study.progress import progress_of
-from characterize.study.record import Record, make_record
-from characterize.study.runner import Runner
+from characterize.study.results.manifest import Manifest
+from characterize.study.results.record import Record, make_record
+from characterize.study.running.cache import Cache, code_fingerprint, design_fingerprint, digest
+from characterize.study.running.pool import usable_cores
+from characterize.study.running.progress import progress_of
+from characterize.study.running.runner import Runner
 from pyspice_cells.errors import InputError, unknown
 
 
@@ -77,7 +77,7 @@ def write_report(
 
 
 def design_decks(design: Design) -> dict[str, str]:
-    return {f"{name}.cir": point_deck(design, Point(), name) for name in design.bench.scripts}
+    return {f"{name}.cir": point_deck(design, Point(), name) for name in design.testbench.scripts}
 
 
 def _chosen(only: Sequence[str]) -> list[str]:
@@ -163,7 +163,7 @@ def _simulate(designs: Sequence[Design], runner: Runner, ngspice: int) -> dict[s
 
 
 def _untouched_plan(design: Design) -> Plan | None:
-    quick = design.bench.default_metrics(many_points=True)
+    quick = design.testbench.default_metrics(many_points=True)
     metrics = tuple(key for key in design.published.figures if key in quick)
     if not (design.technology.overlay and metrics):
         return None

@@ -7,16 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from characterize.benches.findings import Curve, Row
+from characterize.inputs.writing import write_together
 from characterize.report import study_text
 from characterize.report.junit import junit_xml
 from characterize.report.page import HTML_NAME, Page
 from characterize.report.run_text import run_blocks
 from characterize.report.tables import to_csv
-from characterize.study.design import Design
-from characterize.study.files import write_together
-from characterize.study.record import Record
-from characterize.study.summary import MetricSummary, overall_yield, summarize
+from characterize.study.design.model import Design
+from characterize.study.results.record import Record
+from characterize.study.results.summary import MetricSummary, overall_yield, summarize
+from characterize.testbenches.results import Curve, Row
 from pyspice_cells.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Results:
     @cached_property
     def table(self) -> "pd.DataFrame":
         """The status, the point's values and the metrics."""
-        from characterize.study.storage import arrow_table
+        from characterize.study.results.storage import arrow_table
 
         return arrow_table(self._record).to_pandas()
 
@@ -109,7 +109,7 @@ class Results:
 
     def save(self, folder: str | PathLike[str], *, datasheet: bool = True) -> None:
         """Write Parquet, CSV, the manifest and the datasheet, all of them or none."""
-        from characterize.study import storage
+        from characterize.study.results import storage
 
         files: dict[str, bytes | str] = {"results.csv": to_csv(self._record.rows, None)}
         files |= {HTML_NAME: self.to_html()} if datasheet else {}
@@ -157,6 +157,6 @@ class Results:
 
 def load_results(path: str | PathLike[str]) -> Results:
     """Read back the folder that `save` or `--out` wrote."""
-    from characterize.study.storage import load_record
+    from characterize.study.results.storage import load_record
 
     return Results(load_record(Path(path)))

@@ -5,26 +5,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from characterize.api.circuit import point_deck
 from characterize.api.results import Results
-from characterize.api.variant import changed_paths, command_arguments, pinned_paths, variant
-from characterize.benches.findings import Row
-from characterize.inputs.fields import convert
+from characterize.api.study import Study
+from characterize.api.variant import variant
 from characterize.inputs.places import Where
-from characterize.spice.workers import in_worker
-from characterize.study.cluster import connected
-from characterize.study.design import Design
-from characterize.study.design_file import DesignLike
-from characterize.study.files import prepare_folder, write_file
-from characterize.study.manifest import Manifest
-from characterize.study.plan import Plan, make_plan, table_options
-from characterize.study.point import Point
-from characterize.study.pool import Batch
-from characterize.study.record import make_record
-from characterize.study.runner import TIME_LIMIT, Runner
+from characterize.inputs.writing import write_file
+from characterize.study.design.file import DesignLike
+from characterize.study.design.model import Design
+from characterize.study.plan import make_plan
+from characterize.study.running.runner import TIME_LIMIT, Runner
 from characterize.study.sensitivity import sensitivities
-from pyspice_cells.errors import InputError
-from pyspice_cells.units import Seconds
+from characterize.testbenches.results import Row
 from pyspice_cells.variation import Variation
 
 if TYPE_CHECKING:
@@ -64,43 +55,22 @@ def run(
     datasheet: bool = True,
     deck: _Path | None = None,
 ) -> Results:
-    """Measure a design. The options are the flags of `characterize run`; see docs/studies.md.
+    """Build a `Study` and run it. `deck` is a file for the deck of its single point.
 
-    They override the design's `[study]` table key by key, and `nominal` ignores that table.
-    `scheduler` is a Dask client or its scheduler's address. A point that fails does not raise:
-    it is a row whose `status` and `cause` say why.
+    >>> run("karimi2017/pseudoresistor", temps="27,42", progress=False).passed
+    True
     """
-    loaded, pinned = variant(design, set, tech, corner, temp), pinned_paths(set, corner, temp)
-    given = {"sweep": sweep, "zip": zip, "points": points, "corners": corners, "temps": temps}
-    given |= {"supplies": supplies, "mc": mc, "seed": seed, "sample": sample}
-    given |= {"variation": variation, "metrics": metrics}
-    plan = _plan(loaded, given, limits, pinned, nominal)
-    seconds = convert(Seconds, time_limit, Where("--time-limit"))
-    if out is not None:
-        prepare_folder(Path(out))
+    study = Study(
+        design, set=set, tech=tech, corner=corner, temp=temp, metrics=metrics, limits=limits,
+        sweep=sweep, zip=zip, points=points, corners=corners, supplies=supplies, temps=temps,
+        mc=mc, seed=seed, sample=sample, variation=variation, nominal=nominal,
+    )  # fmt: skip
     if deck is not None:
-        if len(plan.points) > 1:
-            raise InputError(f"--deck: expected one point, but this study has {len(plan.points):,}")
-        write_file(Path(deck), in_worker(point_deck, loaded, plan.points[0]))
-
-    single = len(plan.points) == 1
-    batches = [plan.batch(detail=waveforms or single)]
-    if out is not None and datasheet and not single:
-        batches.append(Batch(loaded, [Point()], plan.metrics, detail=True))
-    with connected(scheduler) as client:
-        label = loaded.name if progress else ""
-        runner = Runner(jobs, cache, label, seconds, client, resumable=True)
-        outcomes, *unswept = runner.run(batches)
-        ngspice = runner.ngspice_version()
-    varied = (*plan.swept, *plan.conditions)
-    changed = [p for p in dict.fromkeys([*changed_paths(design), *pinned]) if p not in varied]
-    manifest = Manifest.from_plan(plan, command_arguments(loaded, changed, tech), ngspice)
-    record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
-    results = Results(record, loaded)
-    if out is not None:
-        results.save(out, datasheet=datasheet)
-    runner.forget()
-    return results
+        write_file(Path(deck), study.deck())
+    return study.run(
+        waveforms=waveforms, jobs=jobs, cache=cache, time_limit=time_limit, scheduler=scheduler,
+        progress=progress, out=out, datasheet=datasheet,
+    )  # fmt: skip
 
 
 def sensitivity(
@@ -117,21 +87,6 @@ def sensitivity(
 
 def sensitivity_rows(design: Design, metrics: object, runner: Runner) -> list[Row]:
     if metrics is None:
-        return sensitivities(design, design.bench.default_metrics(many_points=True), runner)
+        return sensitivities(design, design.testbench.default_metrics(many_points=True), runner)
     plan = make_plan(design, {"metrics": (metrics, Where("--metrics"))})
     return sensitivities(design, plan.metrics, runner)
-
-
-def _plan(
-    design: Design, given: Mapping[str, Any], limits: object, pinned: list[str], nominal: bool
-) -> Plan:
-    written = {} if nominal else design.sections.get("study", {})
-    options = dict(table_options(written, design.where / "study", pinned))
-    if given["sample"] is not None:
-        options.pop("mc", None)
-    options |= {key: (v, Where(f"--{key}")) for key, v in given.items() if v is not None}
-    plan = make_plan(design, options, (limits or {}, Where("--limit")))
-    for path in pinned:
-        if path in (*plan.swept, *plan.conditions):
-            raise InputError(f"{path} is both set and swept; expected one or the other")
-    return plan

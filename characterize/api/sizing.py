@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from characterize.api.variant import variant
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
+from characterize.inputs.writing import prepare_folder, write_file, write_together
 from characterize.report.tables import to_csv
 from characterize.sizing.charts import charts, usual_lengths
 from characterize.sizing.grid import Specimen
 from characterize.sizing.lookup import LookupTable
-from characterize.study.design import Conditions, Design
-from characterize.study.design_file import DesignLike, parse_design
-from characterize.study.files import prepare_folder, write_file, write_together
-from characterize.study.runner import Runner
+from characterize.study.design.file import DesignLike, parse_design
+from characterize.study.design.model import Conditions, Design
+from characterize.study.running.runner import Runner
 from pyspice_cells.errors import InputError
 from pyspice_cells.transistor import Mos, Polarity
 from pyspice_cells.units import Celsius, Code, Metres, engineering
@@ -63,7 +63,7 @@ def devices(
     temp: float | str = 27.0, width: float | str = "10u", cache: bool = True,
 ) -> DeviceTables:  # fmt: skip
     """Look-up tables over L, V_GS, V_DS and V_SB. Other widths than `width` scale from it."""
-    from characterize.importers import find_technology
+    from characterize.process.technology_file import find_technology
 
     technology = find_technology(str(tech), overlay=str(overlay))
     with Where("--flavour").blamed():

@@ -5,9 +5,9 @@ from os import PathLike, fspath
 from typing import Any
 
 from characterize.inputs.places import Where
-from characterize.study.design import Design
-from characterize.study.design_file import DesignLike, load_design, parse_design
-from characterize.study.manifest import flat
+from characterize.study.design.file import DesignLike, load_design, parse_design
+from characterize.study.design.model import Design
+from characterize.study.results.manifest import flat
 
 
 def variant(
@@ -20,7 +20,7 @@ def variant(
     """Load a design and change it. `tech` comes first, so the rest applies to the new sizes."""
     loaded = load_design(design)
     if tech is not None:
-        from characterize.importers import find_technology
+        from characterize.process.technology_file import find_technology
         from characterize.sizing.retarget import retarget
 
         with Where("--tech").blamed():

@@ -1,1 +1,4 @@
-"""Behavioural models of whole recorders, built from what the transistor circuits measure."""
+"""Models of whole recording systems, on parameters extracted from their cells.
+
+It may import `study` and what is below it.
+"""

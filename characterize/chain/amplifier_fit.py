@@ -9,7 +9,7 @@ from characterize.chain.extractor import Extractor, series
 from characterize.chain.large_signal import SmallSignal, fit_large_signal
 from characterize.chain.transfer import fit_transfer
 from characterize.spice.errors import SimulationError
-from characterize.study.point import Outcome
+from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError
 
 _METRICS = (

@@ -7,8 +7,8 @@ from typing import Any
 from characterize.chain.system import System
 from characterize.inputs.fields import convert, leaves, with_leaves
 from characterize.inputs.places import Where
-from characterize.study.design import Design
-from characterize.study.design_file import DesignLike, load_design
+from characterize.study.design.file import DesignLike, load_design
+from characterize.study.design.model import Design
 from pyspice_cells.errors import unknown
 
 _SET = Where("--set")

@@ -8,17 +8,17 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from characterize.benches.findings import Curve
 from characterize.chain.extraction import Extraction, Lookup, Origin, Source, Value
 from characterize.chain.transfer import Transfer
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import library_fingerprint
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
-from characterize.study.cache import Cache, code_fingerprint, design_fingerprint, digest
-from characterize.study.design import Design
-from characterize.study.point import Outcome, Point
-from characterize.study.runner import run_points
+from characterize.study.design.model import Design
+from characterize.study.point import Point
+from characterize.study.running.cache import Cache, code_fingerprint, design_fingerprint, digest
+from characterize.study.running.runner import run_points
+from characterize.testbenches.results import Curve, Outcome
 
 T = TypeVar("T")
 
@@ -67,16 +67,12 @@ class Extractor:
                 raise SimulationError(outcome.status, f"{name}: {outcome.cause}")
         return outcomes
 
-    def measure(self, cell: str, metrics: Sequence[str], *, alone: bool = False) -> Outcome:
+    def measure(self, cell: str, metrics: Sequence[str]) -> Outcome:
         """Simulate the design as it is, and keep each of these metrics that applies to it.
 
-        An unchanged design gets the run that its datasheet gets, so that the two share a cache
-        entry. A changed one runs only what is needed, as any other analysis might fail; so does
-        one measured `alone`, which spares the warnings of analyses that do not matter here.
+        Only the analyses that they need are run, as any other might fail or warn.
         """
-        usual = self.designs[cell].bench.default_metrics()
-        is_shared = not (alone or cell in self._changed) and set(metrics) <= set(usual)
-        [outcome] = self.simulate(cell, usual if is_shared else metrics, [Point()], detail=True)
+        [outcome] = self.simulate(cell, metrics, [Point()], detail=True)
         for key in metrics:
             if key in outcome.metrics:
                 self.keep(cell, key, outcome.metrics[key])

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
-from characterize.benches.amplifier.fixture import outputs, transient_deck
 from characterize.chain.blocks.amplifier import Feedback
 from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.leak import Leak, Stage
@@ -23,7 +22,8 @@ from characterize.chain.transfer import Transfer, fit_transfer
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
-from characterize.study.design import Design
+from characterize.study.design.model import Design
+from characterize.testbenches.amplifiers.amplifier.fixture import outputs, transient_deck
 from pyspice_cells.element import piecewise
 
 _SAMPLES, _PER_CYCLE = 256, 16
@@ -88,16 +88,16 @@ def _runs(design: Design, small: SmallSignal, swing: float) -> list[_Run]:
 
 
 def _run(design: Design, small: SmallSignal, hertz: float, swing: float, last: float) -> _Run:
-    rig, rate = design.rig(), hertz * _PER_CYCLE
+    dut, rate = design.dut(), hertz * _PER_CYCLE
     instants = np.arange((_SAMPLES + _MARGIN) * _CORNERS) / _CORNERS
     level = last * _FIRST_LEVEL ** np.maximum(1 - instants / _SAMPLES, 0)
     angle = 2 * np.pi * instants / _PER_CYCLE
     fade = np.sin(np.pi / 2 * np.minimum(instants / _MARGIN, 1)) ** 2
     volts = swing / small.gain * level * fade * (np.sin(angle) + 0.5 * np.sin(1.72 * angle)) / 1.3
-    deck = transient_deck(rig, piecewise(*zip(instants / rate, volts, strict=True)))
+    deck = transient_deck(dut, piecewise(*zip(instants / rate, volts, strict=True)))
     stop = (_SAMPLES + 0.37) / rate  # not on a corner of the source, where ngspice's step collapses
-    waves = simulator().transient(deck, stop, 1 / (rate * _STEPS), outputs(rig))
-    output = small.polarity * waves.between(*outputs(rig))
+    waves = simulator().transient(deck, stop, 1 / (rate * _STEPS), outputs(dut))
+    output = small.polarity * waves.between(*outputs(dut))
     sampled = np.interp(np.arange(_SAMPLES) / rate, waves.axis, output - output[0])
     return _Run(rate, level[::_CORNERS][:_SAMPLES], volts[None, ::_CORNERS], sampled)
 

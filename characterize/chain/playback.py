@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve, Row, Table
 from characterize.chain.blocks.filters import FAITHFUL_BAND
 from characterize.chain.probes import DENSITY
 from characterize.chain.recorder import Plan, Recorder
@@ -15,6 +14,7 @@ from characterize.chain.spectra import Band, Spectra, thinned
 from characterize.chain.streams import Backlog
 from characterize.chain.system import FREQUENCY, TIME, Findings, Trial
 from characterize.spice.results import Real
+from characterize.testbenches.results import Axis, Curve, Row, Table
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 

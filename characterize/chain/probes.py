@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from characterize.benches.findings import Axis, Curve, Row, Table
 from characterize.chain import signals
 from characterize.chain.blocks.filters import FAITHFUL_BAND
 from characterize.chain.blocks.noise import band_rms
@@ -14,6 +13,7 @@ from characterize.chain.spectra import Spectra, Tone, thinned
 from characterize.chain.streams import Density, generator
 from characterize.chain.system import FREQUENCY, Findings, Trial
 from characterize.spice.results import Real
+from characterize.testbenches.results import Axis, Curve, Row, Table
 from pyspice_cells.units import engineering
 
 DENSITY = Axis("Density", "V/√Hz", log=True)

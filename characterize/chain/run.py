@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from characterize.benches.findings import Curve, Table
 from characterize.chain import probes
 from characterize.chain.changes import Changes, sort_changes
 from characterize.chain.extraction import Extraction
@@ -21,7 +20,8 @@ from characterize.chain.recordings.writing import RecordingWriter, check_output
 from characterize.chain.system import Findings, System, Trial
 from characterize.inputs.places import Where
 from characterize.spice.results import Real
-from characterize.study.published import Published
+from characterize.study.design.published import Published
+from characterize.testbenches.results import Curve, Table
 from pyspice_cells.errors import InputError, unknown
 
 SYSTEM_NAMES = ("karimi2017", "muller2015", "uehlin2020", "yin2013", "watkins2006")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol
 
-from characterize.benches.findings import Axis, Curve, Table
 from characterize.chain.blocks.electrode import Mains
 from characterize.chain.extraction import Extraction
 from characterize.chain.extractor import Extractor
@@ -12,7 +11,8 @@ from characterize.chain.recorder import Plan, Recorder, Settings, Setup
 from characterize.chain.recordings.recording import Recording
 from characterize.chain.signals import Stimulation
 from characterize.spice.results import Real
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
+from characterize.testbenches.results import Axis, Curve, Table
 
 TIME = Axis("Time", "s")
 FREQUENCY = Axis("Frequency", "Hz", log=True)

@@ -1,4 +1,7 @@
-"""The `characterize` command. Each module parses, calls and prints, and imports late."""
+"""The `characterize` command. Each module parses, calls and prints, and imports late.
+
+It may import every other package.
+"""
 
 import importlib
 import os

@@ -66,7 +66,7 @@ def command(
 ) -> None:  # fmt: skip
     """Measure a design: at one point, or over sweeps, corners and Monte Carlo."""
     from characterize.api.run import run
-    from characterize.study.files import prepare_folder, write_file
+    from characterize.inputs.writing import prepare_folder, write_file
     from pyspice_cells.errors import InputError
 
     changes: dict[str, Any] = {
@@ -100,12 +100,12 @@ def command(
         write_file(junit, results.to_junit())
     warn(results.warnings)
     rows = results.to_rows()
-    lone_failure = len(rows) == 1 and rows[0]["status"] != "ok"
-    if lone_failure:
+    only_point_failed = len(rows) == 1 and rows[0]["status"] != "ok"
+    if only_point_failed:
         print(f"error: {design}: {rows[0]['status']}: {rows[0]['cause']}", file=sys.stderr)
     if json:
         print_json(rows)
-    elif not lone_failure:
+    elif not only_point_failed:
         print(results)
     if not results.passed:
         raise typer.Exit(FAILED)
@@ -122,7 +122,7 @@ def _print_sensitivity(
     from characterize.api.run import sensitivity_rows
     from characterize.api.variant import variant
     from characterize.report.difference_text import sensitivity_table
-    from characterize.study.runner import Runner
+    from characterize.study.running.runner import Runner
 
     loaded = variant(design, **changes)
     rows = sensitivity_rows(loaded, metrics, Runner(jobs, cache, loaded.name))

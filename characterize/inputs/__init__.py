@@ -1,1 +1,4 @@
-"""Reading what people type and save: text, quantities and TOML fields."""
+"""Text, CSV, quantities and typed tables, with errors that name their place; and safe writing.
+
+It may import `pyspice_cells` alone.
+"""

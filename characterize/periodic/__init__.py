@@ -1,6 +1,8 @@
 """Clocked circuits: steady state, and gain, noise and offset about a trajectory.
 
 Call these in a worker process. `docs/clocked-noise.md` gives the method.
+
+It may import `spice` and what is below it.
 """
 
 from characterize.periodic.circuit import Output, Source

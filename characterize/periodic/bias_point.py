@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Output
 from characterize.periodic.results import Response, Spectrum
 from characterize.spice.bias_table import mechanisms
-from characterize.spice.deck import Deck
 from characterize.spice.results import Complex, Real
 from characterize.spice.simulator import simulator
 from pyspice_cells.element import Element, controlled, resistor, source

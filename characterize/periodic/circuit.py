@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.elements import GROUND, controlling_sources, is_linear
-from characterize.spice.deck import Deck
 from characterize.spice.results import Real
 from pyspice_cells.element import MAIN_VALUE, Element
 from pyspice_cells.errors import InputError, unknown

@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Circuit
 from characterize.periodic.clocks import spice_number
 from characterize.periodic.elements import is_probed
 from characterize.periodic.knots import Blend, Indices, choose_knots
 from characterize.spice import bias_table
 from characterize.spice.bias_table import Held
-from characterize.spice.deck import Deck
 from characterize.spice.results import Real
 from pyspice_cells.element import Element
 

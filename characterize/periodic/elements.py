@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from pyspice_cells.element import MAIN_VALUE, Element
 from pyspice_cells.errors import InputError
 

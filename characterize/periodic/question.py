@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic import cautions
 from characterize.periodic.bias_point import bias_impedance, bias_noise
 from characterize.periodic.circuit import Circuit, Output
@@ -18,7 +19,6 @@ from characterize.periodic.offset import offset_sigma
 from characterize.periodic.results import Offset, Response, SampledNoise, Spectrum
 from characterize.periodic.shooting import steady_state
 from characterize.periodic.trajectory import Trajectory, at_rest, lenient, one_shot
-from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Output
 from characterize.periodic.elements import GROUND, PROBE
-from characterize.spice.deck import Deck
 from pyspice_cells.element import Element
 
 

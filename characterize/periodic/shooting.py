@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Circuit
 from characterize.periodic.clocks import is_clock, longest_step, repeating
 from characterize.periodic.grid import make_grid
@@ -21,7 +22,6 @@ from characterize.periodic.trajectory import (
     state_table,
     traced,
 )
-from characterize.spice.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator

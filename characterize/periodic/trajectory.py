@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Circuit, Output
 from characterize.periodic.clocks import longest_step
 from characterize.periodic.devices import Device, linearised
-from characterize.spice.deck import Deck
 from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
 from pyspice_cells.errors import InputError

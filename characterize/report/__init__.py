@@ -1,1 +1,4 @@
-"""Tables, plots and pages."""
+"""Tables, plots, schematics and pages.
+
+It may import `chain`, `sizing` and what is below them.
+"""

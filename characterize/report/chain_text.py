@@ -3,10 +3,10 @@
 import math
 from pathlib import Path
 
-from characterize.benches.findings import Axis, Curve
 from characterize.chain.run import ChainResult
+from characterize.inputs.writing import write_together
 from characterize.report.tables import TextTable, format_value, to_csv
-from characterize.study.files import write_together
+from characterize.testbenches.results import Axis, Curve
 
 _RELATIONS = {"about": "", "at least": "≥ ", "at most": "≤ "}
 

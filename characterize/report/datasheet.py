@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from characterize.benches.findings import Curve, Table
 from characterize.report import study_text
 from characterize.report.device_table import device_text
 from characterize.report.page import (
@@ -19,8 +18,9 @@ from characterize.report.plots import plot_curve, to_png
 from characterize.report.scores import LABELS, Score, metric_scores, score_table
 from characterize.report.study_plots import plot_front, plot_metric
 from characterize.report.tables import TextTable
-from characterize.study.design import Design
-from characterize.study.record import Record
+from characterize.study.design.model import Design
+from characterize.study.results.record import Record
+from characterize.testbenches.results import Curve, Table
 
 MOST_POINTS_LISTED = 64
 

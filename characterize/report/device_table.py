@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from characterize.benches.devices import pair_name
-from characterize.benches.findings import Row
 from characterize.report.tables import TextTable, format_quantity, format_value
-from characterize.study.published import Published, PublishedDevice
+from characterize.study.design.published import Published, PublishedDevice
+from characterize.testbenches.common.devices import pair_name
+from characterize.testbenches.results import Row
 
 _HEADER = (
     "device", "type", "W/L (µm)", "I_D", "I_D paper", "gm/ID", "gm/ID paper", "V_GS", "V_DS",

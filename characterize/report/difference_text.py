@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from characterize.benches.findings import Row
 from characterize.report.page import Block, Paragraph
 from characterize.report.tables import TextTable, format_quantity, format_value
-from characterize.study.difference import Comparison
+from characterize.study.results.difference import Comparison
+from characterize.testbenches.results import Row
 
 _MOST_STATUS_CHANGES = 20
 _MOST_PARAMETERS = 6

@@ -9,7 +9,7 @@ from characterize.report.plots import Plot, add_legend, literal, new_plot, to_pn
 from characterize.report.study_plots import axis_for, draw_against
 from characterize.report.tables import TextTable, column_title
 from characterize.study.exhibits import Exhibit
-from characterize.study.record import Record
+from characterize.study.results.record import Record
 
 _MOST_POINTS_LISTED = 20
 _MOST_FAILURES = 3

@@ -17,7 +17,7 @@ from characterize.report.page import (
 from characterize.report.scores import LABELS, Score, score_table
 from characterize.report.sheets import Sheet
 from characterize.report.tables import TextTable, to_csv
-from characterize.study.published import Label
+from characterize.study.design.published import Label
 
 _KEY_FIGURES = {
     "karimi2017/amplifier2": "noise.png",

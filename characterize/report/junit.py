@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 from characterize.report.study_text import failed_points, limit_text, point_name, yield_text
 from characterize.report.tables import format_value, plain
-from characterize.study.record import Record
-from characterize.study.summary import summarize
+from characterize.study.results.record import Record
+from characterize.study.results.summary import summarize
 
 
 def junit_xml(record: Record) -> str:

@@ -6,7 +6,7 @@ from characterize.report import study_text
 from characterize.report.page import Block, Paragraph
 from characterize.report.scores import metric_scores
 from characterize.report.tables import TextTable
-from characterize.study.record import Record
+from characterize.study.results.record import Record
 
 _MOST_POINTS_LISTED = 64
 _MOST_FAILURES = 5

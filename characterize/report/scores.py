@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from characterize.benches.devices import find_row
-from characterize.benches.findings import Row, metric_unit
 from characterize.report.tables import TextTable, format_quantity, format_value
-from characterize.study.published import Figure, Published
+from characterize.study.design.published import Figure, Published
+from characterize.testbenches.common.devices import find_row
+from characterize.testbenches.results import Row, metric_unit
 
 LABELS = (
     "Labels: fitted, a model parameter was adjusted to reach it; sized, the paper gives no sizes, "

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from characterize.benches.findings import Table
 from characterize.chain.run import ChainResult
 from characterize.report.datasheet import datasheet, detail_blocks, record_scores, warning_blocks
 from characterize.report.device_table import device_text, published_row, with_published
@@ -12,9 +11,10 @@ from characterize.report.page import HTML_NAME, Block, Command, Heading, Page, P
 from characterize.report.scores import LABELS, Score, device_scores, metric_scores, score_table
 from characterize.report.sizing_text import fit_table
 from characterize.report.tables import TextTable, format_value, to_csv
-from characterize.study.design import Design
+from characterize.study.design.model import Design
 from characterize.study.exhibits import Exhibit
-from characterize.study.record import Record
+from characterize.study.results.record import Record
+from characterize.testbenches.results import Table
 
 _INDEX = "../.."
 _DIGITS = 4  # of the committed CSV files: more would show the solver's tolerance

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from characterize.benches.findings import Axis, Table
 from characterize.report.plots import Plot, literal, new_plot, style_axes
 from characterize.sizing.charts import Chart
+from characterize.testbenches.results import Axis, Table
 
 
 def plot_charts(title: str, charts: Sequence[Chart]) -> Plot:

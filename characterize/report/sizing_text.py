@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from characterize.benches.findings import Row, Table
 from characterize.inputs.fields import unit_of
 from characterize.report.tables import TextTable, format_value
+from characterize.testbenches.results import Row, Table
 from pyspice_cells.units import engineering
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def _other_values(sized: "Sized") -> TextTable:
 
 
 def _metrics(sized: "Sized") -> TextTable:
-    titles = sized.design.bench.metrics
+    titles = sized.design.testbench.metrics
     keys = [key for key in sized.metrics if key in (*_SUMMARY, sized.objective)]
     rows = [
         [

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from characterize.benches.findings import Axis
 from characterize.measure.front import pareto_front
 from characterize.report.plots import COLOURS, NO_PREFIX, Plot, add_legend, literal, new_plot
 from characterize.report.study_text import cell_text
 from characterize.report.tables import column_title
-from characterize.study.record import Record
-from characterize.study.summary import is_typical
+from characterize.study.results.record import Record
+from characterize.study.results.summary import is_typical
+from characterize.testbenches.results import Axis
 
 _LOG_BEYOND = 50  # ratio of the largest value to the least
 _MOST_TICKS = 8

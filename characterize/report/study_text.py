@@ -5,9 +5,9 @@ from typing import Any
 
 from characterize.report.page import Command, Verdict
 from characterize.report.tables import TextTable, column_title, format_quantity, format_value
-from characterize.study.limits import Limit
-from characterize.study.record import Record
-from characterize.study.summary import MetricSummary, Yield, overall_yield, summarize
+from characterize.study.design.limits import Limit
+from characterize.study.results.record import Record
+from characterize.study.results.summary import MetricSummary, Yield, overall_yield, summarize
 
 MOST_FAILURES_SHOWN = 20
 _MOST_METRICS = 8

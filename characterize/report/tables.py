@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from characterize.benches.findings import metric_unit, without_unit
+from characterize.testbenches.results import metric_unit, without_unit
 from pyspice_cells.units import engineering
 
 _NO_PREFIX = ("dB", "%", "%/V", "°", "°C", "")

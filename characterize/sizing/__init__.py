@@ -1,11 +1,14 @@
-"""gm/ID tables, the optimiser, retargeting and model fitting."""
+"""gm/ID tables, the optimiser, retargeting and model fitting.
+
+It may import `study` and what is below it.
+"""
 
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from characterize.benches.findings import Table
-    from characterize.study.design import Design
-    from characterize.study.runner import Runner
+    from characterize.study.design.model import Design
+    from characterize.study.running.runner import Runner
+    from characterize.testbenches.results import Table
 
 
 def fit_report(design: "Design", runner: "Runner | None" = None) -> "list[Table]":

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Row
 from characterize.sizing.lookup import LookupTable
 from characterize.spice.results import Real
+from characterize.testbenches.results import Axis, Row
 from pyspice_cells.units import engineering
 
 _LENGTHS = (1, 2, 5, 20, 100)  # multiples of the minimum

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from characterize.benches.devices import named_devices
 from characterize.inputs.csv_file import read_csv
 from characterize.inputs.fields import convert, from_table, lower_keys
 from characterize.inputs.places import Where
-from characterize.study.design import Design
-from characterize.study.design_file import design_names, load_design
+from characterize.study.design.file import design_names, load_design
+from characterize.study.design.model import Design
+from characterize.study.design.published import Figure, PublishedDevice
 from characterize.study.plan import dotted
-from characterize.study.published import Figure, PublishedDevice
+from characterize.testbenches.common.devices import named_devices
 from pyspice_cells.cards import Change, Overlay
 from pyspice_cells.element import checked_name
 from pyspice_cells.errors import InputError, unknown
@@ -180,7 +180,7 @@ def _figures(design: Design, table: object, where: Where) -> dict[str, Figure]:
     for metric, entry in lower_keys(table, where).items():
         place = where / metric
         with place.blamed():
-            design.bench.check_metrics([metric])
+            design.testbench.check_metrics([metric])
         entry = entry if isinstance(entry, Mapping) else {"value": entry}
         defaults = {"label": "fitted", "tolerance": 0.5 if metric.endswith("_db") else "10%"}
         figure = from_table(Figure, defaults | dict(entry), place).resolved(metric, place)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from characterize.benches.findings import Row, Table
 from characterize.sizing.fit_plan import FitPlan, Subject, read_fit_plan
 from characterize.sizing.residuals import Simulated, device_rows, residuals, simulate
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
-from characterize.study.design import Design
-from characterize.study.runner import Runner
+from characterize.study.design.model import Design
+from characterize.study.running.runner import Runner
+from characterize.testbenches.results import Row, Table
 from pyspice_cells.cards import Overlay
 
 #: Crossing a parameter's whole range costs as much as this many tolerances. So what the data do
@@ -178,7 +178,7 @@ def _compare(
 
 def _shown(subject: Subject, *, is_first: bool) -> dict[str, Any]:
     """The fitted figures, and the main design's others that are quick to measure."""
-    quick = subject.design.bench.default_metrics(many_points=True) if is_first else ()
+    quick = subject.design.testbench.default_metrics(many_points=True) if is_first else ()
     published = subject.design.published.figures
     return {key: each for key, each in published.items() if key in quick} | dict(subject.figures)
 

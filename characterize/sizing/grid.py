@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.sizing.lone import Bias, Biased, capacitances, drain_noise, gate_sweep
+from characterize.sizing.isolated import Bias, Biased, capacitances, drain_noise, gate_sweep
 from characterize.spice.results import Real
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Mos, Polarity, Transistor

@@ -21,7 +21,7 @@ from characterize.sizing.spline import OverdriveSpline, Spline
 from characterize.spice.library import library_fingerprint
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
-from characterize.study.cache import Cache, code_fingerprint, digest
+from characterize.study.running.cache import Cache, code_fingerprint, digest
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import engineering
 

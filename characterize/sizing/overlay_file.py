@@ -5,8 +5,8 @@ from typing import Any
 
 import tomlkit
 
-from characterize.benches.findings import Table
 from characterize.sizing.fitting import Fitted
+from characterize.testbenches.results import Table
 
 FORMAT = 1
 _DEVICE_KEYS = ("design", "device", "id_error_percent", "gm_id_error_percent")

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from characterize.benches.findings import metric_unit
-from characterize.benches.guards import HEADROOM, LATCH, guard_metrics
 from characterize.inputs.fields import from_table
 from characterize.inputs.places import Where
 from characterize.sizing.variables import Space, read_space
-from characterize.study.design import Design
-from characterize.study.limits import Limit, design_limits, read_limits
+from characterize.study.design.limits import Limit, design_limits, read_limits
+from characterize.study.design.model import Design
 from characterize.study.plan import Options, make_plan
+from characterize.testbenches.guards import HEADROOM, LATCH, guard_metrics
+from characterize.testbenches.results import metric_unit
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import Metres, Volts
 
@@ -88,7 +88,7 @@ class Plan:
     requirements: tuple[Requirement, ...]
     #: The design's own comes first.
     conditions: tuple[Condition, ...]
-    #: The metrics of `benches.guards` that this cell has.
+    #: The metrics of `testbenches.guards` that this cell has.
     guards: tuple[str, ...]
 
 
@@ -124,7 +124,7 @@ def read_plan(design: Design, options: Options | None = None) -> Plan:
         table = replace(table, minimize="", maximize="")
     options = {key: (value, where / key) for key, value in vars(table).items()} | options
     space = read_space(design, options["free"], table.ties, table.grid, where)
-    guards = guard_metrics(design.bench, design.build())
+    guards = guard_metrics(design.testbench, design.build())
     return Plan(
         space,
         _objective(design, space, options),
@@ -153,14 +153,14 @@ def _guards(
     least |= {LATCH: table.latch_sigmas} if LATCH in guards else {}
     limited = {each.metric for each in limits if each.is_minimum and each.everywhere}
     for metric in PHASE_MARGINS:
-        if metric in design.bench.metrics and metric not in limited:
+        if metric in design.testbench.metrics and metric not in limited:
             least[metric] = table.phase_margin
     return (Requirement(metric, bound, True, True, True) for metric, bound in least.items())
 
 
 def _objective(design: Design, space: Space, options: Options) -> Objective | None:
     """With none named: least power, if the bench measures it."""
-    known = [*design.bench.metrics, *(each.path for each in space.free)]
+    known = [*design.testbench.metrics, *(each.path for each in space.free)]
     for key, sign in (("minimize", 1), ("maximize", -1)):
         written, where = options[key]
         if name := written.lower():

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from characterize.benches.devices import find_row
-from characterize.benches.findings import Row, metric_unit
 from characterize.sizing.fit_plan import FitPlan, Subject
-from characterize.study.point import Outcome, Point
-from characterize.study.pool import Batch
-from characterize.study.published import Figure
-from characterize.study.runner import Runner
+from characterize.study.design.published import Figure
+from characterize.study.point import Point
+from characterize.study.running.pool import Batch
+from characterize.study.running.runner import Runner
+from characterize.testbenches.common.devices import find_row
+from characterize.testbenches.results import Outcome, Row, metric_unit
 from pyspice_cells.cards import Overlay
 
 GM_ID_TOLERANCE = 0.1

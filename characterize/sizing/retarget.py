@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from characterize.benches.devices import device_table, named_devices
-from characterize.sizing.handles import Handles, size_handles
-from characterize.sizing.lone import Bias, Biased, gate_sweep
+from characterize.sizing.isolated import Bias, Biased, gate_sweep
+from characterize.sizing.size_variables import SizeVariables, size_variables
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
-from characterize.study.design import Design
-from characterize.study.published import Published
+from characterize.study.design.model import Design
+from characterize.study.design.published import Published
+from characterize.testbenches.common.devices import device_table, named_devices
 from pyspice_cells.cell import Cell
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Transistor
@@ -73,7 +73,7 @@ class _Sizing:
     """The old cell, and the factor on each of its size parameters so far."""
 
     cell: Cell
-    handles: Handles
+    variables: SizeVariables
     technology: Technology
     celsius: float
     factors: dict[str, float]
@@ -83,7 +83,7 @@ class _Sizing:
         device = self.cell.transistors[name]
         w, l = (
             math.prod(self.factors[path] for path, names in paths.items() if name in names)
-            for paths in self.handles
+            for paths in self.variables
         )
         size, flavour = device.size, device.size.flavour
         flavour = flavour and _flavour(flavour, self.cell.tech, self.technology)
@@ -100,25 +100,25 @@ class _Sizing:
 
     def widen(self, path: str, factor: float) -> None:
         """Scale W/L. At the minimum width, a length that no other device shares grows instead."""
-        names = self.handles.widths[path]
+        names = self.variables.widths[path]
         self.factors[path] *= factor
         lack = max(self.shortfall(names)[0], 1.0)
         self.factors[path] *= lack
-        for other, driven in self.handles.lengths.items():
+        for other, driven in self.variables.lengths.items():
             if set(driven) <= set(names):
                 self.factors[other] *= lack
 
 
 def _sizes(design: Design, moved: Design) -> dict[str, float]:
-    rig, handles = design.rig(), size_handles(design)
-    cell, technology = rig.cell, moved.technology.at(moved.conditions.corner)
-    factors = dict.fromkeys([*handles.widths, *handles.lengths], 1.0)
-    sizing = _Sizing(cell, handles, technology, rig.temperature, factors)
+    dut, variables = design.dut(), size_variables(design)
+    cell, technology = dut.cell, moved.technology.at(moved.conditions.corner)
+    factors = dict.fromkeys([*variables.widths, *variables.lengths], 1.0)
+    sizing = _Sizing(cell, variables, technology, dut.temperature, factors)
     _scale_geometry(sizing)
     if any(
         each.role == "saturated" or _is_resistor(cell, n) for n, each in cell.transistors.items()
     ):
-        table, _ = device_table(cell, design.bench.bias(rig))
+        table, _ = device_table(cell, design.testbench.bias(dut))
         groups = named_devices(cell)
         rows = {name: row for row in table.rows for name in groups[str(row["device"])]}
         for _ in range(_PASSES):
@@ -130,7 +130,7 @@ def _sizes(design: Design, moved: Design) -> dict[str, float]:
 def _scale_geometry(sizing: _Sizing) -> None:
     """Lengths reach the new minimum, and minimum-length logic follows it down. W/L stays."""
     cell = sizing.cell
-    for path, names in sizing.handles.lengths.items():
+    for path, names in sizing.variables.lengths.items():
         devices = [cell.transistors[name] for name in names]
         is_logic = all(
             each.role != "saturated"
@@ -138,7 +138,7 @@ def _scale_geometry(sizing: _Sizing) -> None:
             for each in devices
         )
         sizing.factors[path] = max(sizing.shortfall(names)[1], 0.0 if is_logic else 1.0)
-    for path, names in sizing.handles.widths.items():
+    for path, names in sizing.variables.widths.items():
         sizing.factors[path] = sizing.device(names[0]).size.l / cell.transistors[names[0]].size.l
         sizing.factors[path] *= max(sizing.shortfall(names)[0], 1.0)
 
@@ -157,14 +157,14 @@ def _match_bias(sizing: _Sizing, rows: Mapping[str, Mapping[str, Any]]) -> None:
     for names in mirrors.values():
         if any(cell.transistors[name].role == "saturated" for name in names):
             factors |= _mirror_factors(sizing, {name: rows[name] for name in names})
-    for path, names in sizing.handles.widths.items():
+    for path, names in sizing.variables.widths.items():
         if matched := [name for name in names if name in factors]:
             sizing.widen(path, factors[max(matched, key=lambda name: rows[name]["id_a"])])
 
 
 def _mirror_factors(sizing: _Sizing, rows: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
     """Devices that share a V_GS must go on sharing one, or their currents would part."""
-    movable = {name for names in sizing.handles.widths.values() for name in names}
+    movable = {name for names in sizing.variables.widths.values() for name in names}
     leader = max(rows, key=lambda name: (name not in movable, rows[name]["id_a"]))
     row, device = rows[leader], sizing.device(leader)
     curves = _curves(sizing, leader, row)

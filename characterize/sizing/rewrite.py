@@ -8,8 +8,8 @@ from typing import Any
 import tomlkit
 
 from characterize.inputs.fields import unit_of
-from characterize.study.design import Conditions, Design
-from characterize.study.design_file import PATH_KEYS, parse_design
+from characterize.study.design.file import PATH_KEYS, parse_design
+from characterize.study.design.model import Conditions, Design
 from pyspice_cells.element import bare_float
 
 _SUFFIXES = {"e-15": "f", "e-12": "p", "e-9": "n", "e-6": "u", "e3": "k", "e6": "Meg", "e9": "G"}

@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from characterize.benches.devices import find_row
-from characterize.benches.findings import Row, Table
-from characterize.benches.guards import LATCH
 from characterize.sizing.plan import Objective, Plan, Requirement
 from characterize.sizing.search import Search, is_met, worst_checks
 from characterize.sizing.slopes import conflict
 from characterize.sizing.trials import NOMINAL, Check, Trial, Trials
 from characterize.spice.errors import SimulationError
-from characterize.study.design import Design
-from characterize.study.point import Outcome, Point
-from characterize.study.pool import Batch
-from characterize.study.runner import Runner
+from characterize.study.design.model import Design
+from characterize.study.point import Point
+from characterize.study.running.pool import Batch
+from characterize.study.running.runner import Runner
+from characterize.testbenches.common.devices import find_row
+from characterize.testbenches.guards import LATCH
+from characterize.testbenches.results import Outcome, Row, Table
 from pyspice_cells.errors import InputError
 
-_DIES = 100
+_SAMPLES = 100
 _FRONT_REACH = 1.5  # the front spans this factor in noise, either way
 _FRONT_GIVES_UP = ("noise_vrms", "power_w", "power_total_w", "current_a", "nef", "pef")
 _DEVICE_KEYS = ("w_m", "l_m", "id_a", "gm_id", "headroom_v")
@@ -68,7 +68,7 @@ def size_design(
     design: Design, plan: Plan, runner: Runner, *, seed: int = 0, front: int = 0,
     progress: bool = False,
 ) -> Sized:  # fmt: skip
-    if front and not {"noise_vrms", "power_w"} <= design.bench.metrics.keys():
+    if front and not {"noise_vrms", "power_w"} <= design.testbench.metrics.keys():
         raise InputError("--front needs a bench that measures noise_vrms and power_w")
     trials = Trials(design, plan, runner)
     before = trials.everything({})
@@ -89,7 +89,7 @@ def size_design(
         new.metrics, old.metrics,
         Table("Limits and guards, each at its worst condition", _requirements(plan, before, best)),
         Table("Devices before and after", _devices(design, sized, runner)),
-        tuple(problems), (*new.warnings, *_latched_dies(trials, best)),
+        tuple(problems), (*new.warnings, *_latched_samples(trials, best)),
         plan.objective.name if plan.objective else "",
         len(plan.conditions), trials.points,
         _front(sized, plan, runner, front, progress) if front else None,
@@ -99,20 +99,23 @@ def size_design(
 def _full_run(design: Design, plan: Plan, runner: Runner) -> Outcome:
     """What `characterize run` measures, and whatever else the plan names."""
     named = [each.metric for each in plan.requirements] + list(plan.objective or ())[:1]
-    metrics = (*design.bench.default_metrics(), *(n for n in named if n in design.bench.metrics))
+    metrics = (
+        *design.testbench.default_metrics(),
+        *(n for n in named if n in design.testbench.metrics),
+    )
     return runner.run([Batch(design, [Point()], tuple(dict.fromkeys(map(str, metrics))))])[0][0]
 
 
-def _latched_dies(trials: Trials, best: Trial) -> Iterator[str]:
+def _latched_samples(trials: Trials, best: Trial) -> Iterator[str]:
     """The latch guard is of first order, so Monte Carlo tries it where it is weakest."""
     for requirement, check in worst_checks(best).items():
         if requirement.metric == LATCH:
             point = trials.point(best.values, check.condition)
-            dies = [replace(point, sample=n, variation="mismatch") for n in range(_DIES)]
-            (outcomes,) = trials.runner.run([Batch(trials.design, dies, ("latch_margin",))])
+            samples = [replace(point, sample=n, variation="mismatch") for n in range(_SAMPLES)]
+            (outcomes,) = trials.runner.run([Batch(trials.design, samples, ("latch_margin",))])
             if causes := [each.cause for each in outcomes if each.status == "latched"]:
                 yield (
-                    f"{len(causes)} of {_DIES} mismatched dies latch at "
+                    f"{len(causes)} of {_SAMPLES} mismatch samples latch at "
                     f"{trials.plan.conditions[check.condition]}; in the first, {causes[0]}"
                 )
 
@@ -195,7 +198,9 @@ def _devices(design: Design, sized: Design, runner: Runner) -> list[Row]:
 
 def _front(sized: Design, plan: Plan, runner: Runner, count: int, progress: bool) -> Table:
     """Least power under each of several noise limits. Each starts from its neighbour."""
-    metrics = tuple(key for key in ("noise_vrms", "power_w", "pef") if key in sized.bench.metrics)
+    metrics = tuple(
+        key for key in ("noise_vrms", "power_w", "pef") if key in sized.testbench.metrics
+    )
 
     def measured(values: Mapping[str, float]) -> Mapping[str, float]:
         return runner.run([Batch(sized, [Point(values)], metrics)])[0][0].metrics

@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import NamedTuple
 
-from characterize.benches.bench import Bench
-from characterize.benches.guards import guarded_bench
 from characterize.sizing.plan import PHASE_MARGINS, Plan, Requirement, comparable
-from characterize.study.design import Design
-from characterize.study.point import Outcome, Point
-from characterize.study.pool import Batch
-from characterize.study.runner import Runner
+from characterize.study.design.model import Design
+from characterize.study.point import Point
+from characterize.study.running.pool import Batch
+from characterize.study.running.runner import Runner
+from characterize.testbenches.guards import guarded_testbench
+from characterize.testbenches.interface import Testbench
+from characterize.testbenches.results import Outcome
 
 NOMINAL = 0
 _FAR = 2.0  # the margin of a loop that has no crossover, and so no phase margin to lose
@@ -22,8 +23,8 @@ class _Guarded(Design):
     guards: tuple[str, ...] = ()
 
     @property
-    def bench(self) -> Bench:
-        return guarded_bench(self.builder.kind, self.guards)
+    def testbench(self) -> Testbench:
+        return guarded_testbench(self.builder.kind, self.guards)
 
 
 class Check(NamedTuple):
@@ -60,7 +61,7 @@ class Trials:
         ]
         self.points = 0
         self._typical: float | None = None
-        measurements = self.design.bench.measurements
+        measurements = self.design.testbench.measurements
         self._measurement = {key: n for n, each in enumerate(measurements) for key in each.metrics}
 
     def source(self, check: Check) -> tuple[int, int]:

@@ -10,9 +10,9 @@ import numpy as np
 from characterize.inputs.fields import is_whole, unit_of
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
-from characterize.sizing.handles import Handles, cell_values, size_handles
+from characterize.sizing.size_variables import SizeVariables, cell_values, size_variables
 from characterize.spice.results import Real
-from characterize.study.design import Design
+from characterize.study.design.model import Design
 from characterize.study.plan import dotted
 from pyspice_cells.units import engineering
 
@@ -88,7 +88,7 @@ def read_space(
 ) -> Space:
     """From `[sizing.free]` and `[sizing.ties]`. With no `free`, every size and current is."""
     free_at = free[1]
-    handles, given = size_handles(design), design.values()
+    sizing, given = size_variables(design), design.values()
     tied = tuple(_ties(design, ties, where / "ties"))
     followers = {tie.path for tie in tied}
     for tie in tied:
@@ -100,13 +100,13 @@ def read_space(
     for path in sorted(bounds.keys() & followers):
         raise (free_at / path).error("is tied, so it cannot be free as well")
     if not bounds:
-        bounds = {p: _around(given[p]) for p in _sizes_and_currents(design, handles)}
+        bounds = {p: _around(given[p]) for p in _sizes_and_currents(design, sizing)}
         bounds = {path: each for path, each in bounds.items() if path not in followers}
     if not bounds:
         raise free_at.error(
             'no parameter sets a size or a current; name what may move: r1 = ["1k", "1Meg"]'
         )
-    least, grids = _layout_rules(design, handles, grid)
+    least, grids = _layout_rules(design, sizing, grid)
     for tie in tied:
         least[tie.leader] = max(least.get(tie.leader, 0), least.get(tie.path, 0) / tie.factor)
     variables = []
@@ -180,22 +180,22 @@ def _around(value: float) -> tuple[float, float]:
     return value / _DEFAULT_REACH, value * _DEFAULT_REACH
 
 
-def _sizes_and_currents(design: Design, handles: Handles) -> list[str]:
+def _sizes_and_currents(design: Design, sizing: SizeVariables) -> list[str]:
     def is_current(path: str) -> bool:
         unit = unit_of(design.annotation(path))
         return unit is not None and unit.symbol == "A"
 
-    sizes = {*handles.widths, *handles.lengths}
+    sizes = {*sizing.widths, *sizing.lengths}
     return [path for path in cell_values(design) if path in sizes or is_current(path)]
 
 
 def _layout_rules(
-    design: Design, handles: Handles, grid: float
+    design: Design, sizing: SizeVariables, grid: float
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Each size's least value and its grid. It is a finger that lies on the grid."""
     cell, values = design.build(), design.values()
     least, grids = {}, {}
-    for is_width, paths in ((True, handles.widths), (False, handles.lengths)):
+    for is_width, paths in ((True, sizing.widths), (False, sizing.lengths)):
         for path, names in paths.items():
             sizes = [cell.transistors[name].size for name in names]
             drawn = [size.w / size.nf if is_width else size.l for size in sizes]

@@ -1,1 +1,4 @@
-"""The only code that talks to ngspice."""
+"""The only code that talks to ngspice.
+
+It may import `process`, `circuit` and `inputs`.
+"""

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator

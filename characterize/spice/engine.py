@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
+from characterize.circuit.deck import SAFE_SETTINGS
 from characterize.spice import messages
-from characterize.spice.deck import SAFE_SETTINGS
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import install_hint
 from pyspice_cells.errors import InputError

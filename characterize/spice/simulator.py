@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
 from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
@@ -17,6 +17,8 @@ from pyspice_cells.element import checked_name
 
 if TYPE_CHECKING:
     from characterize.spice.engine import Engine
+
+_KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
 
 
 def exact(value: float) -> str:
@@ -78,7 +80,7 @@ class Simulator:
         self, deck: Deck, at_rest: Iterable[str], start: float, stop: float, per_decade: int,
         probes: Sequence[str],
     ) -> tuple[OperatingPoint, Waves]:  # fmt: skip
-        """`operating_point` and `ac` from one solution. The deck needs the option `keepopinfo`."""
+        """`operating_point` and `ac` from one solution."""
         with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
             waves = self._waves(plot, "frequency", probes)
             return self._point(self._engine.plots()[1], at_rest), waves
@@ -150,7 +152,7 @@ class Simulator:
             self.unload()
             self._has_circuit = True
             saves = [f".save {_saved_name(probe)}" for probe in sorted(save)]
-            self._engine.circuit([*deck.lines(exact), *saves])
+            self._engine.circuit([*deck.lines(exact), _KEEP_BIAS, *saves])
             commands = ["optran 1 1 1 0 0 0"]
         for command in commands:
             self._engine.command(command)

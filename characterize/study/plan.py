@@ -10,10 +10,10 @@ from typing import Any
 
 from characterize.inputs.fields import convert, lower_keys
 from characterize.inputs.places import Where
-from characterize.study.design import Design
-from characterize.study.limits import Limit, design_limits, read_limits
+from characterize.study.design.limits import Limit, design_limits, read_limits
+from characterize.study.design.model import Design
 from characterize.study.point import Point
-from characterize.study.pool import Batch
+from characterize.study.running.pool import Batch
 from characterize.study.sweeps import Range, Sweep, parse_sweep, read_points, sweep_length
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import Code, Count
@@ -109,7 +109,7 @@ def make_plan(
         metrics = _metrics(design, *options["metrics"])
     else:
         many, sampled = len(points) > 1, bool(samples)
-        metrics = (*design.bench.default_metrics(many_points=many, sampled=sampled), *limits)
+        metrics = (*design.testbench.default_metrics(many_points=many, sampled=sampled), *limits)
     metrics = tuple(dict.fromkeys((*metrics, *added)))
     return Plan(
         design, points, metrics, {k: v for k, v in (limits | added).items() if k in metrics},
@@ -178,9 +178,9 @@ def _check_size(lengths: Sequence[int]) -> None:
 def _metrics(design: Design, names: Any, where: Where) -> tuple[str, ...]:
     metrics = tuple(name.strip().lower() for name in convert(tuple[str, ...], names, where))
     if metrics == ("all",):
-        return tuple(design.bench.metrics)
+        return tuple(design.testbench.metrics)
     if not metrics:
         raise where.error("expected one metric or more")
     with where.blamed():
-        design.bench.check_metrics(metrics)
+        design.testbench.check_metrics(metrics)
     return metrics

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from characterize.benches.findings import Row, change_percent
 from characterize.spice.errors import SimulationError
-from characterize.study.design import Design
-from characterize.study.point import Outcome, Point
-from characterize.study.pool import Batch
-from characterize.study.runner import Runner
+from characterize.study.design.model import Design
+from characterize.study.point import Point
+from characterize.study.running.pool import Batch
+from characterize.study.running.runner import Runner
+from characterize.testbenches.results import Outcome, Row, change_percent
 
 _STEP = 0.005  # each way
 

@@ -10,7 +10,7 @@ from characterize.inputs.csv_file import read_csv
 from characterize.inputs.fields import convert, is_whole, unit_of
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
-from characterize.study.design import Design
+from characterize.study.design.model import Design
 from pyspice_cells.units import Count
 
 _FORMS = "expected FROM:TO:COUNT, FROM:TO:COUNT:log, or a list such as 1u,2u,5u"

@@ -13,9 +13,6 @@ from scipy import signal
 from support import json_rows, measured, nominal, refusal
 
 from characterize import InputError, load_design, run_chain
-from characterize.benches.amplifier.fixture import outputs, transient_deck
-from characterize.benches.charge_sampler import slots
-from characterize.benches.chopper_amplifier import stimulus
 from characterize.chain import probes, signals
 from characterize.chain.blocks import Amplifier, AmplifierModel
 from characterize.chain.extraction import Extraction
@@ -24,6 +21,9 @@ from characterize.chain.run import find_system
 from characterize.chain.system import Trial
 from characterize.chain.systems.muller2015 import recorder as muller
 from characterize.spice.simulator import simulator
+from characterize.testbenches.amplifiers.amplifier.fixture import outputs, transient_deck
+from characterize.testbenches.amplifiers.charge_sampler import slots
+from characterize.testbenches.amplifiers.chopper_amplifier import stimulus
 from pyspice_cells.element import piecewise
 
 
@@ -40,10 +40,10 @@ def rms_error(model, circuit):
 
 
 def follows_the_transistors(extraction, cell, rate, band, rms):
-    rig, time = load_design(f"{extraction.system}/{cell}").rig(), np.arange(8 * 300) / (8 * rate)
-    deck = transient_deck(rig, piecewise(*zip(time, waveform(time, band, rms), strict=True)))
-    waves = simulator().transient(deck, 290.37 / rate, 1 / (16 * rate), outputs(rig))
-    output = waves.between(*outputs(rig))
+    dut, time = load_design(f"{extraction.system}/{cell}").dut(), np.arange(8 * 300) / (8 * rate)
+    deck = transient_deck(dut, piecewise(*zip(time, waveform(time, band, rms), strict=True)))
+    waves = simulator().transient(deck, 290.37 / rate, 1 / (16 * rate), outputs(dut))
+    output = waves.between(*outputs(dut))
     circuit = np.interp(time[::8], waves.axis, output - output[0])
     model = AmplifierModel.from_extraction(extraction, cell)
     block = Amplifier(model, rate, 1, noisy=False, mismatched=False)
@@ -149,7 +149,7 @@ def test_muller():
 
     time = np.arange(64 * 8) / 64e3
     given = waveform(time, (300, 1500), 200e-6)
-    instants, output = stimulus.respond(load_design(name).rig(), time, given)
+    instants, output = stimulus.respond(load_design(name).dut(), time, given)
     chopping_periods = np.interp(np.arange(63 * 128) / 1024e3, instants, output).reshape(63, -1)
     modelled = extraction.lookup(f"{muller.AMPLIFIER}.static_curve_v")
     lag = 1 / (2 * np.pi * extraction.number(f"{muller.AMPLIFIER}.f_high_hz"))
@@ -178,7 +178,7 @@ def test_uehlin():
     assert result.metrics["inl_after_lsb"] < result.metrics["inl_before_lsb"] / 3
 
     given = np.append(0, np.random.default_rng(0).uniform(-400e-6, 400e-6, 12))
-    held = slots.respond(load_design(name).rig(), given)
+    held = slots.respond(load_design(name).dut(), given)
     modelled = extraction.lookup("front-end.static_curve_v")(given)
     assert rms_error(np.sign(held @ given) * modelled, held - held[0]) < 0.02
 

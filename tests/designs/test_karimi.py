@@ -5,11 +5,11 @@ import math
 import pytest
 from support import nominal
 
-from characterize.benches.amplifier.fixture import small_signal_deck
+from characterize.circuit.deck import Deck
 from characterize.measure.noise import band_power
-from characterize.spice.deck import Deck
 from characterize.spice.simulator import simulator
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
+from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
 from pyspice_cells.element import Element, source
 from pyspice_cells.units import BOLTZMANN
 
@@ -44,7 +44,7 @@ def test_the_currents_of_the_tables(name, outputs):
         )
 
 
-def lone_noise(deck, point, name, f):
+def isolated_noise(deck, point, name, f):
     """4kT·γ·gm + K·gm²/(Cox·W·L·f), from the device alone at its voltages in the deck."""
     part = next(each for each in deck.elements if each.name == name)
     held = [
@@ -67,8 +67,8 @@ def lone_noise(deck, point, name, f):
 def test_noise_is_equations_1_2_and_4_plus_the_terms_that_they_lack(name, branches):
     """docs/validation.md gives the terms."""
     design = load_design(f"karimi2017/{name}")
-    rig, builder, (low, high) = design.rig(), design.builder, design.settings.noise_band
-    deck = small_signal_deck(rig)
+    dut, builder, (low, high) = design.dut(), design.builder, design.settings.noise_band
+    deck = small_signal_deck(dut)
     first_stage = [f"{device}a" for branch in branches for device in branch]
     probes = [f"@{each}[{key}]" for each in first_stage for key in ("gm", "cgg")]
     point = simulator().operating_point(
@@ -86,7 +86,9 @@ def test_noise_is_equations_1_2_and_4_plus_the_terms_that_they_lack(name, branch
     # Equation 4 for each branch. Equation 1 is two of them in parallel.
     ota = (
         sum(
-            2 * lone_noise(deck, point, f"{each}a", f) / point.device(f"{branch[0]}a", "gm") ** 2
+            2
+            * isolated_noise(deck, point, f"{each}a", f)
+            / point.device(f"{branch[0]}a", "gm") ** 2
             for branch in branches
             for each in branch
         )

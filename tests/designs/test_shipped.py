@@ -5,9 +5,10 @@ from support import measured, nominal, plain_ngspice
 
 from characterize.api.report import design_decks
 from characterize.report.scores import device_scores, metric_scores
-from characterize.study.design_file import design_names, load_design
+from characterize.study.design.file import design_names, load_design
 from characterize.study.exhibits import design_exhibits
-from characterize.study.point import Point, simulate
+from characterize.study.point import Point
+from characterize.study.simulation import simulate
 
 pytestmark = pytest.mark.parametrize("name", design_names())
 
@@ -17,7 +18,7 @@ def test_each_published_figure_is_met_or_its_miss_has_a_cause(name):
     on_request = sorted(design.published.figures.keys() - outcome.metrics)
     ours = outcome.metrics | measured(name, on_request).metrics
     assert ours.get("ripple_reduction", 10) >= 10
-    scores = metric_scores(name, design.published, ours, design.bench.metrics)
+    scores = metric_scores(name, design.published, ours, design.testbench.metrics)
     scores += device_scores(name, design.published, outcome.tables["devices"].rows)
     assert all(score.ours is not None for score in scores)
     assert [score.cells() for score in scores if not (score.is_met or score.figure.note)] == []
@@ -33,7 +34,7 @@ def test_its_decks_print_the_same_figures_in_plain_ngspice(name):
 
 def test_a_sample_at_a_corner_runs_and_differs(name):
     design = load_design(name)
-    metrics = tuple(design.bench.measurements[0].metrics)
+    metrics = tuple(design.testbench.measurements[0].metrics)
     corner = {"corner": "ff"} if design.build().transistors else {"temperature": 60}
     outcome = simulate(design, Point(corner, 0, variation="mismatch"), metrics, False)
     assert outcome.status == "ok", outcome.cause

@@ -1,6 +1,6 @@
 """Small circuits whose answers are known."""
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from pyspice_cells.cell import Cell
 from pyspice_cells.element import Element, capacitor, pulse, source
 from pyspice_cells.ptm import load_technology

@@ -3,10 +3,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from characterize.benches.rig import Rig
-from characterize.benches.switched import SWITCHED
 from characterize.measure.edges import rising_crossings
 from characterize.spice.simulator import simulator
+from characterize.testbenches.common.switched import SWITCHED
+from characterize.testbenches.dut import Dut
 from pyspice_cells import load_technology
 from pyspice_cells.element import piecewise, source
 from pyspice_cells.logic import gates
@@ -17,7 +17,7 @@ SIZE = gates.smallest_gate(TECH)
 
 
 def deck(cell, *stimulus):
-    return Rig("logic", cell, 1.0, 27.0, None).deck(
+    return Dut("logic", cell, 1.0, 27.0, None).deck(
         *stimulus, options={**SWITCHED, "chgtol": 1e-17}
     )
 

@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 from support import plain_ngspice
 
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from characterize.spice.simulator import simulator
 from pyspice_cells import Cell, InputError, Mos, load_technology, to_pyspice, to_spice
 from pyspice_cells.element import Element, source

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from support import measured
 
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, simulate
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.simulation import simulate
 from pyspice_cells.units import BOLTZMANN, thermal_voltage
 
 YIN, AS_PUBLISHED = "yin2013/preamplifier", "yin2013/preamplifier-input-corner"

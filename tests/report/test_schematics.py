@@ -15,7 +15,7 @@ from support import measured
 from characterize.report.schematics import DRAWINGS, schematic, sheet_of
 from characterize.report.schematics.sheet import DOWN, LEFT, RIGHT, UP, Symbol
 from characterize.report.schematics.svg import transistor_element
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
 from pyspice_cells import Mos
 from pyspice_cells.otas.cross_coupled import ComplementaryOta, PmosInputOta
 from pyspice_cells.rectifiers.self_driven import CrossCoupledRectifier

@@ -6,9 +6,9 @@ import pytest
 from support import measured
 
 import characterize
-from characterize.benches.devices import find_row
 from characterize.sizing.retarget import retarget
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
+from characterize.testbenches.common.devices import find_row
 from pyspice_cells.ptm import load_technology
 
 

@@ -11,11 +11,12 @@ from support import characterize as command
 from support import measured, refusal
 
 import characterize
-from characterize.benches.guards import LATCH, guard_metrics, guarded_bench
 from characterize.sizing.plan import Requirement, read_plan
-from characterize.study import runner
-from characterize.study.design_file import design_path, load_design
-from characterize.study.point import Point, simulate
+from characterize.study.design.file import design_path, load_design
+from characterize.study.point import Point
+from characterize.study.running import runner
+from characterize.study.simulation import simulate
+from characterize.testbenches.guards import LATCH, guard_metrics, guarded_testbench
 from pyspice_cells.errors import InputError
 
 STAGE = """* Common-source stage with a resistor for a load
@@ -168,8 +169,8 @@ m3 = "m2"
 
 def test_the_latch_guard_bounds_the_spread_that_monte_carlo_finds():
     design = load_design("karimi2017/amplifier2")
-    bench = guarded_bench("amplifier", guard_metrics(design.bench, design.build()))
-    sigmas = bench.measurements[-1].run(design.rig())[LATCH]
+    bench = guarded_testbench("amplifier", guard_metrics(design.testbench, design.build()))
+    sigmas = bench.measurements[-1].run(design.dut())[LATCH]
     margins = [
         simulate(design, Point({}, n, 0, "mismatch"), ["latch_margin"], False).metrics
         for n in range(60)

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from characterize.benches.amplifier.fixture import small_signal_deck
-from characterize.spice.deck import Deck
+from characterize.circuit.deck import Deck
 from characterize.spice.simulator import simulator
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, rig_at
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.simulation import dut_at
+from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
 from pyspice_cells.element import capacitor, inductor, piecewise, resistor, source
 from pyspice_cells.units import BOLTZMANN
 
@@ -90,7 +91,7 @@ def test_a_node_may_be_named_like_a_message_a_plot_or_a_number():
 def test_altering_equals_rebuilding(name):
     design, ngspice = load_design(name), simulator()
     moved = Point({"m1.w": 77e-6, "m2.l": 9e-6, "c_load": 11e-12, "temperature": 20.0}, sample=3)
-    first, second = (small_signal_deck(rig_at(design, point)) for point in (Point(), moved))
+    first, second = (small_signal_deck(dut_at(design, point)) for point in (Point(), moved))
 
     def observed(deck):
         gain = ngspice.ac(deck, 1, 1e3, 3, ["out_a"])["out_a"]

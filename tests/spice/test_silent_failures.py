@@ -10,13 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import measured
 
-from characterize.benches import pseudoresistor
+from characterize.circuit.deck import PRECISE, Deck
 from characterize.measure.noise import band_power
 from characterize.spice import messages
-from characterize.spice.deck import PRECISE, Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import exact, simulator
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
+from characterize.testbenches.devices import pseudoresistor
 from pyspice_cells import Cell, InputError, load_technology
 from pyspice_cells.element import Element, bare_float, capacitor, comment, resistor, sine, source
 from pyspice_cells.units import BOLTZMANN
@@ -55,7 +55,7 @@ def test_a_log_that_mentions_the_fallback_is_refused():
 
 def test_a_further_decade_of_gmin_and_abstol_changes_nothing():
     design = load_design("karimi2017/pseudoresistor").set({"m1.l": "8u"})
-    deck = pseudoresistor.BENCH.bias(design.rig())
+    deck = pseudoresistor.TESTBENCH.bias(design.dut())
 
     def ohms(options):
         waves = simulator().ac(replace(deck, options=options), 1e-9, 1e-9, 1, ["current"])
@@ -79,7 +79,7 @@ def test_no_start_up_file_changes_a_result(tmp_path, monkeypatch):
     for variable in ("HOME", "SPICE_USERINIT_DIR", "SPICE_SCRIPTS"):
         monkeypatch.setenv(variable, str(tmp_path))
     script = (
-        "from characterize.study.design_file import load_design as load\n"
+        "from characterize.study.design.file import load_design as load\n"
         "from characterize.study.point import Point, simulate\n"
         "outcome = simulate(load('karimi2017/amplifier2'), Point(), ['noise_vrms'], False)\n"
         "print(outcome.metrics['noise_vrms'])"

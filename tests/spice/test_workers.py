@@ -11,8 +11,9 @@ from characterize.spice import library
 from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.spice.workers import Worker, in_worker, ngspice_version
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, simulate
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.simulation import simulate
 from pyspice_cells import InputError
 
 

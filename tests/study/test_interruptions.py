@@ -30,9 +30,9 @@ def until(condition):
 
 
 def stored_points(cache):
-    for file in cache.rglob("cache.db"):
+    for file in cache.rglob("*.sqlite"):
         with suppress(sqlite3.Error), closing(sqlite3.connect(file)) as store:
-            return store.execute("select count(*) from Cache").fetchone()[0]
+            return store.execute("select count(*) from entries").fetchone()[0]
     return 0
 
 
@@ -106,6 +106,6 @@ def test_two_runs_share_a_cache(empty_cache):
 
 def test_a_damaged_cache_is_worked_around(empty_cache):
     expected = json_rows(*SWEEP)
-    for file in empty_cache.rglob("cache.db*"):
+    for file in empty_cache.rglob("*.sqlite*"):
         file.write_bytes(b"not a database" * 999)
     assert json_rows(*SWEEP) == expected

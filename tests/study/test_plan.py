@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from characterize.inputs.places import Where
-from characterize.study.design_file import load_design
+from characterize.study.design.file import load_design
 from characterize.study.plan import make_plan
 from characterize.study.sweeps import parse_sweep
 from pyspice_cells import InputError

@@ -11,10 +11,11 @@ from custom_cells import faulty_design
 
 import characterize
 from characterize.spice.simulator import Simulator
-from characterize.study import cache, runner
-from characterize.study.design_file import load_design
-from characterize.study.point import Point, simulate
-from characterize.study.runner import run_points
+from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.running import cache, runner
+from characterize.study.running.runner import run_points
+from characterize.study.simulation import simulate
 from pyspice_cells.cards import Change, Overlay
 
 METRICS = ("gain_db", "noise_vrms", "power_w", "offset_v", "cmrr_db", "phase_margin_deg")

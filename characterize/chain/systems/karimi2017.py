@@ -28,7 +28,7 @@ from characterize.chain.spectra import Pearson
 from characterize.chain.streams import Backlog, Density
 from characterize.chain.system import Findings, System, Trial
 from characterize.spice.results import Real
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Hertz, PositiveVolts
 

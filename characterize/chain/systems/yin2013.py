@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve, Row, Table
 from characterize.chain import signals
 from characterize.chain.amplifier_fit import extract_amplifier
 from characterize.chain.blocks import (
@@ -35,7 +34,8 @@ from characterize.chain.system import TIME, Findings, System, Trial
 from characterize.chain.systems.links import Path, error_rates, visible
 from characterize.chain.systems.scoring import SpikeScore
 from characterize.spice.results import Real
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
+from characterize.testbenches.results import Axis, Curve, Row, Table
 from pyspice_cells.units import BOLTZMANN, Ratio
 
 AMPLIFIER = "preamplifier"

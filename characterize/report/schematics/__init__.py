@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from characterize.benches.findings import Row
 from characterize.report.schematics import amplifiers, clocked, pseudoresistors, rectifiers
 from characterize.report.schematics.annotations import Annotator
 from characterize.report.schematics.sheet import Pen, Sheet
-from characterize.study.design import Design
+from characterize.study.design.model import Design
+from characterize.testbenches.results import Row
 
 DRAWINGS: dict[type, Callable[[Pen, Any], None]] = {
     **amplifiers.DRAWINGS,

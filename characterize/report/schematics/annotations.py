@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from characterize.benches.devices import matched_groups
-from characterize.benches.findings import Row
-from characterize.study.design import Design
+from characterize.study.design.model import Design
+from characterize.testbenches.common.devices import matched_groups
+from characterize.testbenches.results import Row
 from pyspice_cells.element import MAIN_VALUE
 from pyspice_cells.transistor import Polarity, Transistor
 from pyspice_cells.units import engineering

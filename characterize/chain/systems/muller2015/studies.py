@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve, Row, Table
 from characterize.chain import probes, signals
 from characterize.chain.blocks import Backscatter, Miller
 from characterize.chain.recorder import Plan
@@ -23,7 +22,8 @@ from characterize.chain.systems.muller2015.recorder import (
     reader_snr,
 )
 from characterize.chain.systems.muller2015.servo import RATE
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
+from characterize.testbenches.results import Axis, Curve, Row, Table
 
 _OFFSETS = (45e-3, 10e-3, -25e-3)
 _PRBS_BITS = 6_000_000

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve
 from characterize.chain import probes, signals
 from characterize.chain.recorder import Plan
 from characterize.chain.recordings import Recording
@@ -23,7 +22,8 @@ from characterize.chain.systems.uehlin2020.recorder import (
     extract,
 )
 from characterize.spice.results import Real
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
+from characterize.testbenches.results import Axis, Curve
 
 _VOLTS = Axis("At the input", "V")
 _THD_FREQUENCIES = np.array([2.0, 4, 8, 16, 32, 64, 128, 256])

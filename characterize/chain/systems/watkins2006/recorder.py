@@ -66,7 +66,7 @@ def extract(extractor: Extractor) -> None:
     extractor.measure("comparator", ("noise_vrms", "offset_sigma_v", "power_w"))
     for cell in ("regulator", "rectifier"):
         with extractor.beside_the_signal_path():
-            extractor.measure(cell, ["efficiency"], alone=cell == "regulator")
+            extractor.measure(cell, ["efficiency"])
     for name, (value, note) in _QUOTED.items():
         extractor.quote(name, value, note)
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from characterize.benches.findings import Axis, Curve
 from characterize.chain import signals
 from characterize.chain.recorder import Plan
 from characterize.chain.recordings import Recording
@@ -20,7 +19,8 @@ from characterize.chain.systems.watkins2006.recorder import (
     receiver,
 )
 from characterize.spice.results import Real
-from characterize.study.published import Figure
+from characterize.study.design.published import Figure
+from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.errors import InputError
 
 _POLL = SAMPLES / RATE

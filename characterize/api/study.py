@@ -1,0 +1,164 @@
+"""A design file, flags and defaults, resolved once into the points that a run simulates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from characterize.api.circuit import point_deck
+from characterize.api.results import Results
+from characterize.api.variant import changed_paths, command_arguments, pinned_paths, variant
+from characterize.inputs.fields import convert
+from characterize.inputs.places import Where
+from characterize.inputs.writing import prepare_folder
+from characterize.study.design.file import DesignLike
+from characterize.study.design.limits import Limit
+from characterize.study.design.model import Design
+from characterize.study.plan import Plan, make_plan, table_options
+from characterize.study.point import Point
+from characterize.study.results.manifest import Manifest
+from characterize.study.results.record import make_record
+from characterize.study.running.cluster import connected
+from characterize.study.running.pool import Batch
+from characterize.study.running.runner import TIME_LIMIT, Runner
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import Seconds
+from pyspice_cells.variation import Variation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Path = str | PathLike[str]
+_Values = str | Iterable[Any]
+
+
+class Study:
+    """A design and its points: sweeps × PVT corners × Monte Carlo samples. It cannot be changed.
+
+    The options are the flags of `characterize run`. A value is a number in SI units (°C for a
+    temperature), or text such as "100u". They override the design's `[study]` table key by key,
+    and `nominal` ignores that table. Everything is checked here, and nothing is simulated.
+
+    >>> study = Study("karimi2017/amplifier2", sweep={"m1.w": "50u:200u:4"}, corners=True)
+    >>> len(study), list(study.points)
+    (20, ['m1.w', 'corner'])
+    """
+
+    def __init__(
+        self,
+        design: DesignLike,
+        *,
+        set: Mapping[str, Any] | None = None,
+        tech: _Path | None = None,
+        corner: str | None = None,
+        temp: float | str | None = None,
+        metrics: str | Sequence[str] | None = None,
+        limits: Mapping[str, Mapping[str, Any]] | None = None,
+        sweep: Mapping[str, _Values] | None = None,
+        zip: bool | None = None,
+        points: "_Path | pd.DataFrame | Sequence[Mapping[str, Any]] | None" = None,
+        corners: bool | _Values | None = None,
+        supplies: _Values | None = None,
+        temps: _Values | None = None,
+        mc: int | None = None,
+        seed: int | None = None,
+        sample: int | None = None,
+        variation: Variation | None = None,
+        nominal: bool = False,
+    ) -> None:
+        loaded, pinned = variant(design, set, tech, corner, temp), pinned_paths(set, corner, temp)
+        given = {"sweep": sweep, "zip": zip, "points": points, "corners": corners, "temps": temps}
+        given |= {"supplies": supplies, "mc": mc, "seed": seed, "sample": sample}
+        given |= {"variation": variation, "metrics": metrics}
+        self._plan = plan = _plan(loaded, given, limits, pinned, nominal)
+        varied = (*plan.swept, *plan.conditions)
+        changed = [p for p in dict.fromkeys([*changed_paths(design), *pinned]) if p not in varied]
+        self._arguments = command_arguments(loaded, changed, tech)
+
+    @property
+    def design(self) -> Design:
+        return self._plan.design
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        return self._plan.metrics
+
+    @property
+    def limits(self) -> dict[str, Limit]:
+        """Each metric's `min` and `max`, in SI units."""
+        return dict(self._plan.limits)
+
+    @property
+    def points(self) -> "pd.DataFrame":
+        """A row for each point, with the values that vary, in SI units."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            [
+                {**each.values, **({} if each.sample is None else {"sample": each.sample})}
+                for each in self._plan.points
+            ]
+        )
+
+    def deck(self) -> str:
+        """The deck of a study of one point, for plain ngspice."""
+        if len(self) > 1:
+            raise InputError(f"--deck: expected one point, but this study has {len(self):,}")
+        return point_deck(self.design, self._plan.points[0])
+
+    def run(
+        self,
+        *,
+        waveforms: bool = False,
+        jobs: int | None = None,
+        cache: bool = True,
+        time_limit: float | str = TIME_LIMIT,
+        scheduler: Any = None,
+        progress: bool = True,
+        out: _Path | None = None,
+        datasheet: bool = True,
+    ) -> Results:
+        """Simulate every point, each within `time_limit` seconds.
+
+        `scheduler` is a Dask client or its scheduler's address. A point that fails does not raise:
+        it is a row whose `status` and `cause` say why.
+        """
+        plan, single = self._plan, len(self) == 1
+        seconds = convert(Seconds, time_limit, Where("--time-limit"))
+        if out is not None:
+            prepare_folder(Path(out))
+        batches = [plan.batch(detail=waveforms or single)]
+        if out is not None and datasheet and not single:
+            batches.append(Batch(plan.design, [Point()], plan.metrics, detail=True))
+        with connected(scheduler) as client:
+            label = plan.design.name if progress else ""
+            runner = Runner(jobs, cache, label, seconds, client, resumable=True)
+            outcomes, *unswept = runner.run(batches)
+            manifest = Manifest.from_plan(plan, self._arguments, runner.ngspice_version())
+        record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
+        results = Results(record, plan.design)
+        if out is not None:
+            results.save(out, datasheet=datasheet)
+        runner.forget()
+        return results
+
+    def __len__(self) -> int:
+        return len(self._plan.points)
+
+    def __repr__(self) -> str:
+        return f"<Study of {self.design.name}: {len(self):,} points, {len(self.metrics)} metrics>"
+
+
+def _plan(
+    design: Design, given: Mapping[str, Any], limits: object, pinned: list[str], nominal: bool
+) -> Plan:
+    written = {} if nominal else design.sections.get("study", {})
+    options = dict(table_options(written, design.where / "study", pinned))
+    if given["sample"] is not None:
+        options.pop("mc", None)
+    options |= {key: (v, Where(f"--{key}")) for key, v in given.items() if v is not None}
+    plan = make_plan(design, options, (limits or {}, Where("--limit")))
+    for path in pinned:
+        if path in (*plan.swept, *plan.conditions):
+            raise InputError(f"{path} is both set and swept; expected one or the other")
+    return plan

@@ -1,1 +1,0 @@
-"""Stimulus, analyses and metrics: one module or package for each kind of cell."""

@@ -1,0 +1,4 @@
+"""Technologies from SPICE libraries and PDKs, with their PVT corners and statistics.
+
+It may import `circuit` and `inputs`.
+"""

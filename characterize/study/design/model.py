@@ -1,0 +1,121 @@
+"""A design: a cell, a technology, sizes and conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from characterize.inputs.fields import convert, leaves, with_leaves
+from characterize.inputs.places import Where
+from characterize.study.design.published import Published
+from characterize.testbenches.dut import Dut
+from characterize.testbenches.interface import Testbench, find_testbench
+from pyspice_cells.cell import Builder, Cell
+from pyspice_cells.errors import InputError, unknown
+from pyspice_cells.technology import Technology
+from pyspice_cells.units import ZERO_CELSIUS, Celsius, PositiveVolts
+
+_SETTINGS = "bench."
+
+
+@dataclass(frozen=True)
+class Conditions:
+    supply: PositiveVolts
+    temperature: Celsius = 27.0
+    corner: str = "tt"
+
+    def __post_init__(self) -> None:
+        if self.temperature <= -ZERO_CELSIUS:
+            raise InputError(f"expected a temperature above −273.15 °C, got {self.temperature:g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Immutable and picklable: a worker needs no file to simulate it.
+
+    A value is addressed by its path: `m1.w`, `c_load`, `supply`, `temperature`, `corner`, or
+    `bench.` and a bench setting.
+    """
+
+    name: str
+    title: str
+    builder: Builder
+    technology: Technology
+    conditions: Conditions
+    settings: Any
+    published: Published = field(default_factory=Published)
+    #: The file's other tables, such as `limits`, as written. Each has its own reader.
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    #: The file's name and text.
+    where: Where = field(default_factory=lambda: Where("design"))
+    #: What the file's relative paths start from.
+    folder: Path = Path()
+
+    @property
+    def testbench(self) -> Testbench:
+        return find_testbench(self.builder.kind)
+
+    @property
+    def bench(self) -> Testbench:
+        """Another name for `testbench`."""
+        return self.testbench
+
+    def values(self) -> dict[str, Any]:
+        """Every value under its path, in SI units."""
+        return {path: value for path, (value, _) in self._leaves.items()}
+
+    def annotation(self, path: str) -> Any:
+        """The type at a path. `inputs.fields.unit_of` gives its unit."""
+        if path not in self._leaves:
+            raise InputError(unknown("parameter", path, self._leaves))
+        return self._leaves[path][1]
+
+    def parse_value(self, path: str, value: Any, where: Where) -> Any:
+        """Check a typed value, such as "100u" for `m1.w`, and return it in SI units."""
+        with where.blamed():
+            annotation = self.annotation(path)
+        parsed = convert(annotation, value, where / path)
+        return parsed.lower() if isinstance(parsed, str) else parsed
+
+    def set(self, values: Mapping[str, Any], where: Where | None = None) -> "Design":
+        """A copy with these values, as a user typed them, checked down to the built cell."""
+        if not values:
+            return self
+        place = where or Where("set")
+        parsed = {k.lower(): self.parse_value(k.lower(), v, place) for k, v in values.items()}
+        with place.blamed():
+            design = self.with_values(parsed)
+            design.build()
+        return design
+
+    def with_values(self, values: Mapping[str, Any]) -> "Design":
+        """A copy with these values, which are already parsed."""
+        parameters, conditions, settings = {}, {}, {}
+        for path, value in values.items():
+            if path.startswith(_SETTINGS):
+                settings[path.removeprefix(_SETTINGS)] = value
+            elif path in Conditions.__dataclass_fields__:
+                conditions[path] = value
+            else:
+                parameters[path] = value
+        return replace(
+            self,
+            builder=with_leaves(self.builder, parameters),
+            conditions=with_leaves(self.conditions, conditions),
+            settings=with_leaves(self.settings, settings),
+        )
+
+    def build(self) -> Cell:
+        return self.builder.build(self.technology.at(self.conditions.corner))
+
+    def dut(self) -> Dut[Any]:
+        """The built cell, ready for its bench."""
+        conditions = self.conditions
+        return Dut(
+            self.title, self.build(), conditions.supply, conditions.temperature, self.settings
+        )
+
+    @cached_property
+    def _leaves(self) -> dict[str, tuple[Any, Any]]:
+        return leaves(self.builder) | leaves(self.conditions) | leaves(self.settings, _SETTINGS)

@@ -1,0 +1,4 @@
+"""What a study found: its rows, summary and stored form.
+
+It may import the rest of `study`.
+"""

@@ -1,0 +1,196 @@
+"""Each transistor's operating point: the device table, and the checks made on it."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import combinations
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from characterize.circuit.deck import Deck
+from characterize.spice.results import OperatingPoint, Waves
+from characterize.spice.simulator import simulator
+from characterize.testbenches.results import Row, Table
+from pyspice_cells.cell import Cell
+from pyspice_cells.units import engineering, thermal_voltage
+
+#: In weak inversion the current is within 5 % of its saturated value at this many U_T.
+SATURATION_UT = 3
+_OFF_BELOW = 1e-7  # inversion coefficient
+_SAME_STATE = 0.1  # V, the most by which a terminal differs between the halves of one row
+_SIDE = re.compile(r"(?<=\d)[ab](?=$|\.)|_[ab](?=$|\.)")
+_TABLE_PARAMETERS = ("id", "gm", "gds", "gmbs", "vdsat")
+
+
+def terminal_nodes(cell: Cell) -> list[str]:
+    """Every node that a transistor touches."""
+    return list({node: None for name in cell.transistors for node in cell.elements[name].nodes})
+
+
+def device_probes(names: Iterable[str], parameters: Iterable[str]) -> list[str]:
+    return [f"@{name}[{parameter}]" for parameter in parameters for name in names]
+
+
+def headroom(cell: Cell, name: str, point: OperatingPoint, celsius: float) -> float:
+    """|V_DS| above what saturation takes. Needs the nodes and the device's `vdsat`."""
+    drain, _, source, _ = cell.elements[name].nodes
+    needed = max(abs(point.device(name, "vdsat")), SATURATION_UT * thermal_voltage(celsius))
+    return abs(point[drain] - point[source]) - needed
+
+
+def fed_ports(cell: Cell) -> list[str]:
+    """Those on which a reference current flows from the supply, or to ground."""
+    return list(cell.reference_currents) if "vdd" in cell.ports else []
+
+
+def compliances(cell: Cell, point: OperatingPoint, supply: float) -> dict[str, float]:
+    """The voltage across each reference current. Only an ideal source works below zero."""
+    return {
+        port: supply - point[port] if cell.reference_currents[port] > 0 else point[port]
+        for port in fed_ports(cell)
+    }
+
+
+def unsaturated_warnings(cell: Cell, headrooms: Mapping[str, float]) -> list[str]:
+    """Name the devices whose headroom is negative, a matched pair once."""
+    if min(headrooms.values(), default=0.0) >= 0:
+        return []
+    worst = {
+        pair: min(headrooms.get(name, 0.0) for name in names)
+        for pair, names in matched_groups(cell).items()
+    }
+    return [
+        f"{pair} should be saturated, and lacks {engineering(-volts, 'V', 2)} of V_DS"
+        for pair, volts in worst.items()
+        if volts < 0
+    ]
+
+
+def rating_warnings(cell: Cell, voltages: OperatingPoint | Waves) -> list[str]:
+    """Name the devices driven past their flavour's rating. Needs `terminal_nodes`."""
+    warnings = []
+    for name, device in cell.transistors.items():
+        rating = cell.tech.flavour(device.size.flavour).max_voltage
+        terminals = zip("DGSB", cell.elements[name].nodes, strict=True)
+        stress, across = max(
+            (float(np.max(np.abs(voltages[a] - voltages[b]))), first + second)
+            for (first, a), (second, b) in combinations(terminals, 2)
+        )
+        if stress > rating:
+            label = cell.elements[name].label
+            warnings.append(
+                f"{label} sees V_{across} = {stress:.3g} V, past its {rating:g} V rating"
+            )
+    return warnings
+
+
+def matched_groups(cell: Cell) -> dict[str, list[str]]:
+    """Transistors by row: `m1a` and `m1b` are the pair `m1` if they are drawn alike."""
+    by_stem: dict[str, list[str]] = {}
+    for name in cell.transistors:
+        by_stem.setdefault(pair_name(cell.elements[name].label), []).append(name)
+    groups = {}
+    for stem, names in by_stem.items():
+        if len(names) > 1 and len({cell.transistors[name] for name in names}) == 1:
+            groups[stem] = names
+        else:
+            groups |= {cell.elements[name].label: [name] for name in names}
+    return dict(sorted(groups.items(), key=lambda group: _natural_order(group[0])))
+
+
+def named_devices(cell: Cell) -> dict[str, list[str]]:
+    """The transistors behind each name that a row can have: a pair's, or one half's."""
+    halves = {cell.elements[name].label: [name] for name in cell.transistors}
+    return halves | matched_groups(cell)
+
+
+def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
+    """One row for each matched pair, with its warnings. Voltages are positive when on."""
+    probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]
+    probes += [_threshold_probe(cell, name) for name in cell.transistors]
+    point = simulator().operating_point(deck, probes)
+    rows = [
+        _row(cell, pair, names, point, deck.temperature)
+        for pair, names in _rows_of(cell, point).items()
+    ]
+    headrooms = {
+        name: headroom(cell, name, point, deck.temperature)
+        for name, device in cell.transistors.items()
+        if device.role == "saturated"
+    }
+    warnings = unsaturated_warnings(cell, headrooms) + rating_warnings(cell, point)
+    return Table("Device sizes and operating points", rows), warnings
+
+
+def find_row(rows: Sequence[Row], name: str) -> Row | None:
+    """The row of a pair or of one half, whether the table joins the halves or not.
+
+    The half with less headroom stands for a pair that has two rows.
+    """
+    halves = [row for row in rows if name in (row["device"], pair_name(str(row["device"])))]
+    joined = (row for row in rows if row["device"] == pair_name(name))
+    return min(halves or joined, key=lambda row: float(row["headroom_v"] or 0.0), default=None)
+
+
+def _threshold_probe(cell: Cell, name: str) -> str:
+    return f"@{name}[{cell.tech.threshold_probe(cell.elements[name].model)}]"
+
+
+def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[str]]:
+    """A pair's halves get a row each if their states differ, as the mean is neither's."""
+    rows: dict[str, list[str]] = {}
+    for pair, names in matched_groups(cell).items():
+        levels = np.array([[point[node] for node in cell.elements[n].nodes] for n in names])
+        if np.ptp(levels, axis=0).max() > _SAME_STATE:
+            rows |= {cell.elements[name].label: [name] for name in names}
+        else:
+            rows[pair] = names
+    return rows
+
+
+def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius: float) -> Row:
+    device = cell.transistors[names[0]]
+    size, sign = device.size, 1 if device.polarity == "nmos" else -1
+    mean = {key: fmean(abs(point.device(name, key)) for name in names) for key in _TABLE_PARAMETERS}
+    # The source is whichever end acts as one.
+    levels = [[sign * point[node] for node in cell.elements[name].nodes] for name in names]
+    room = min(headroom(cell, name, point, celsius) for name in names)
+    square = cell.tech.specific_current(device.polarity, size.flavour, celsius)
+    inversion = mean["id"] / (square * size.width / size.l)
+    region = "triode" if room < 0 else "off" if inversion < _OFF_BELOW else "saturated"
+    conducts = mean["id"] > 1e-18
+    return {
+        "device": pair,
+        "type": device.polarity,
+        "count": len(names),
+        "w_m": size.width,
+        "l_m": size.l,
+        "id_a": mean["id"] if conducts else 0.0,
+        "gm_id": mean["gm"] / mean["id"] if conducts else None,
+        "vgs_v": fmean(g - min(d, s) for d, g, s, _ in levels),
+        "vds_v": fmean(abs(d - s) for d, _, s, _ in levels),
+        "vsb_v": fmean(min(d, s) - b for d, _, s, b in levels),
+        "vth_v": fmean(abs(point[_threshold_probe(cell, name)]) for name in names),
+        "headroom_v": room,
+        "gm": mean["gm"],
+        "gds": mean["gds"],
+        "gmb": mean["gmbs"],
+        "gm_gds": mean["gm"] / mean["gds"] if conducts and mean["gds"] else None,
+        "inversion_coefficient": inversion,
+        "inversion": "weak" if inversion < 0.1 else "moderate" if inversion < 10 else "strong",
+        "region": region,
+        "flagged": device.role == "saturated" and region != "saturated",
+    }
+
+
+@lru_cache(maxsize=4096)
+def pair_name(label: str) -> str:
+    """`m1` for `m1a` and `m1b`, and `c_in` for `c_in_a`."""
+    return _SIDE.sub("", label)
+
+
+def _natural_order(label: str) -> tuple[Any, ...]:
+    parts = [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
+    return (label.count("."), parts)

@@ -1,0 +1,101 @@
+"""The device under test at one point: its cell, its PVT corner and what has been found."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from characterize.circuit.deck import PRECISE, Deck
+from characterize.spice.results import OperatingPoint
+from characterize.testbenches.results import Curve, Table
+from pyspice_cells.cell import Cell
+from pyspice_cells.element import Element, piecewise, source
+
+Settings = TypeVar("Settings")
+T = TypeVar("T")
+
+
+@dataclass
+class Dut(Generic[Settings]):
+    """Lives for one point. Measurements share work through `once`."""
+
+    title: str
+    cell: Cell
+    supply: float
+    temperature: float
+    settings: Settings
+    #: The metrics asked for.
+    wanted: frozenset[str] = frozenset()
+    #: Whether curves and tables are asked for too. Skip making them if not.
+    detail: bool = False
+    #: Whether the cell already carries a Monte Carlo sample's mismatch.
+    mismatched: bool = False
+    #: If it does, the same cell without the mismatch.
+    matched: Cell | None = None
+    curves: dict[str, Curve] = field(default_factory=dict, init=False)
+    tables: dict[str, Table] = field(default_factory=dict, init=False)
+    warnings: list[str] = field(default_factory=list, init=False)
+    _done: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def once(self, work: Callable[["Dut[Settings]"], T]) -> T:
+        """`work(dut)`, computed the first time that it is asked for."""
+        if work not in self._done:
+            self._done[work] = work(self)
+        return self._done[work]
+
+    def keep(self, work: Callable[["Dut[Settings]"], T], result: T) -> None:
+        """Spare `once` this work, as its result came along with another's."""
+        self._done[work] = result
+
+    def warn(self, *messages: str) -> None:
+        self.warnings += [message for message in messages if message not in self.warnings]
+
+    def deck(
+        self,
+        *stimulus: Element,
+        options: Mapping[str, float | str] = PRECISE,
+        initial: Mapping[str, float] | None = None,
+        ramp: float = 0.0,
+    ) -> Deck:
+        """The cell, its supplies and the stimulus, which replaces a supply of the same name.
+
+        With `ramp`, supplies and references rise from zero in that many seconds.
+        """
+        cell = self.cell
+        bench = {part.name: part for part in (*self._supplies(ramp), *stimulus)}
+        seeds = {} if ramp else cell.seeds
+        headings = {next(iter(cell.elements)): f"Cell {cell.name}, ports: {' '.join(cell.ports)}"}
+        return Deck(
+            self.title,
+            (*cell.elements.values(), *bench.values()),
+            cell.cards(),
+            self.temperature,
+            options,
+            {node: round(level.at(self.supply), 4) for node, level in seeds.items()},
+            initial or {},
+            headings | dict.fromkeys(list(bench)[:1], "Bench: supplies, references and stimulus"),
+        )
+
+    def reference_current(self) -> float:
+        """What the bias references draw from the supply, which published figures leave out."""
+        return sum(map(abs, self.cell.reference_currents.values()))
+
+    def supply_current(self, point: OperatingPoint) -> float:
+        """The cell's own current from the source `vdd`, without the bias references."""
+        return -point["i(vdd)"] - self.reference_current()
+
+    def _supplies(self, ramp: float) -> list[Element]:
+        def held(name: str, plus: str, minus: str, value: float) -> Element:
+            if ramp:
+                return source(name, plus, minus, wave=piecewise((0, 0), (ramp, value)))
+            return source(name, plus, minus, value)
+
+        cell = self.cell
+        rails = {"vdd": self.supply, "vss": 0.0}
+        parts = [held(rail, rail, "0", rails[rail]) for rail in rails if rail in cell.ports]
+        for port, level in cell.reference_voltages.items():
+            parts.append(held(f"v_{port}", port, "0", level.at(self.supply)))
+        top = "vdd" if "vdd" in cell.ports else "0"
+        for port, amperes in cell.reference_currents.items():
+            ends = (top, port) if amperes > 0 else (port, "0")
+            parts.append(held(f"i_{port}", *ends, abs(amperes)))
+        return parts

@@ -1,0 +1,109 @@
+"""The one interface of every testbench, and how one of ours is found by its kind."""
+
+import importlib
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from characterize.circuit.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.testbenches.common.devices import device_table
+from characterize.testbenches.dut import Dut
+from characterize.testbenches.results import Outcome, metric_unit
+from pyspice_cells.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The analyses behind a group of metrics. It runs only if one of them is wanted."""
+
+    #: Each key, with its unit as the suffix, and a short title.
+    metrics: Mapping[str, str]
+    #: Returns the metrics that apply to this cell, and leaves the others out.
+    run: Callable[[Dut[Any]], Mapping[str, float]]
+    #: A study of many points leaves it out unless asked.
+    slow: bool = False
+    #: Even a single point leaves it out unless asked.
+    on_request: bool = False
+    #: It measures mismatch, so Monte Carlo runs it even if it is slow.
+    statistical: bool = False
+
+
+@dataclass(frozen=True)
+class Testbench:
+    """Given a circuit at a point, it runs analyses and returns metrics, waveforms and findings."""
+
+    __test__ = False  # for pytest, which goes by the name
+
+    #: The port roles that the bench wires: one tuple for each form that it accepts.
+    ports: tuple[tuple[str, ...], ...]
+    #: The dataclass of a design file's `[bench]` table.
+    settings: type
+    measurements: tuple[Measurement, ...]
+    #: The deck whose operating point fills the device table.
+    bias: Callable[[Dut[Any]], Deck]
+    #: Decks for plain `ngspice -b`, written without simulating. Each prints `metric = value`.
+    scripts: Mapping[str, Callable[[Dut[Any]], str]]
+    #: Metrics whose measurement fails if that operating point is not the intended one.
+    bias_checks: tuple[str, ...] = ()
+    #: The units of those metrics whose key does not end in one.
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    def run(self, dut: Dut[Any], metrics: Collection[str], detail: bool = False) -> Outcome:
+        """Make the measurements that these metrics need. Call it in a worker process."""
+        dut.wanted, dut.detail = frozenset(metrics), detail
+        found: dict[str, float] = {}
+        try:
+            if detail:
+                dut.tables["devices"], warnings = device_table(dut.cell, self.bias(dut))
+                dut.warn(*warnings)
+            for measurement in self.measurements:
+                if not dut.wanted.isdisjoint(measurement.metrics):
+                    found |= dut.once(measurement.run)
+        except SimulationError as error:
+            return Outcome(error.kind, error.message)
+        values = {key: float(found[key]) for key in metrics if key in found}
+        for key, value in values.items():
+            if not math.isfinite(value):
+                return Outcome("unmeasurable", f"{key} is not a finite number")
+        return Outcome("ok", "", values, tuple(dut.warnings), dut.curves, dut.tables)
+
+    def unit(self, metric: str) -> str:
+        return self.units.get(metric, metric_unit(metric))
+
+    @cached_property
+    def metrics(self) -> dict[str, str]:
+        return {key: title for each in self.measurements for key, title in each.metrics.items()}
+
+    def default_metrics(
+        self, *, many_points: bool = False, sampled: bool = False
+    ) -> tuple[str, ...]:
+        def is_default(each: Measurement) -> bool:
+            too_slow = each.slow and many_points and not (sampled and each.statistical)
+            return not (each.on_request or too_slow)
+
+        return tuple(key for each in filter(is_default, self.measurements) for key in each.metrics)
+
+    def check_metrics(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if key not in self.metrics:
+                raise InputError(unknown("metric", key, self.metrics))
+
+
+@cache
+def find_testbench(kind: str) -> Testbench:
+    """The `TESTBENCH` of the module named `kind`, in any family's folder."""
+    modules = {
+        path.stem: f"{__package__}.{path.parent.name}.{path.stem}"
+        for path in Path(__file__).parent.glob("[a-z]*/[a-z]*")
+    }
+
+    def testbench_in(name: str) -> Testbench | None:
+        return getattr(importlib.import_module(modules[name]), "TESTBENCH", None)
+
+    if kind in modules and (found := testbench_in(kind)):
+        return found
+    raise InputError(unknown("kind of cell", kind, filter(testbench_in, modules)))

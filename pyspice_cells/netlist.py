@@ -1,0 +1,46 @@
+"""The one model of a circuit. A builder draws it, a SPICE file parses to it, a deck is its text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pyspice_cells.element import Element
+from pyspice_cells.errors import InputError
+from pyspice_cells.transistor import Transistor
+
+
+class Origin(NamedTuple):
+    """The line of a SPICE file, or of a builder's Python, that made an element."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+
+class Instance(NamedTuple):
+    """A subcircuit in its place."""
+
+    subcircuit: str
+    #: The netlist's node on each of its ports.
+    ports: Mapping[str, str]
+    origin: Origin
+
+
+@dataclass(eq=False, repr=False)
+class Netlist:
+    """Elements by name. The hierarchy is in the names: `m.x1.m3` is `m3` of the instance `x1`."""
+
+    elements: dict[str, Element] = field(default_factory=dict)
+    transistors: dict[str, Transistor] = field(default_factory=dict)
+    origins: dict[str, Origin] = field(default_factory=dict)
+    #: By path, such as `x1.x2`.
+    instances: dict[str, Instance] = field(default_factory=dict)
+
+    def insert(self, part: Element, origin: Origin) -> None:
+        if part.name in self.elements:
+            first = self.origins[part.name]
+            raise InputError(f"two elements are named {part.label!r}; the first is at {first}")
+        self.elements[part.name] = part
+        self.origins[part.name] = origin

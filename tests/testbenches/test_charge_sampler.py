@@ -1,0 +1,113 @@
+import math
+
+import pytest
+from support import measured, nominal
+
+from characterize.study.design.file import load_design
+from characterize.testbenches.amplifiers.charge_sampler import respond, slots
+from pyspice_cells import InputError
+from pyspice_cells.units import BOLTZMANN
+
+DESIGN = "uehlin2020/front-end"
+RATE, C_IN = 2e3, 50e-12
+
+
+def ratio(decibels):
+    return 10 ** (decibels / 20)
+
+
+def test_the_papers_noise_and_power_hold():
+    found = nominal(DESIGN)
+    assert found.metrics["noise_vrms"] == pytest.approx(1.66e-6, rel=0.3)
+    assert found.metrics["power_w"] == pytest.approx(2.98e-6, rel=0.3)
+    assert not found.warnings
+
+
+def test_the_otas_design_has_the_front_ends_sizes():
+    assert load_design("uehlin2020/ota").builder == load_design(DESIGN).builder.ota
+
+
+def test_gain_and_white_noise_follow_the_closed_forms_at_two_loads():
+    keys = (
+        "gain_db",
+        "gain_formula_db",
+        "gamma",
+        "gamma_reset",
+        "gamma_formula",
+        "noise_vrms",
+        "noise_flicker_vrms",
+    )
+    slow = measured(DESIGN, keys, {"c_load": "40p"}).metrics
+    for ours in (nominal(DESIGN).metrics, slow):
+        assert ratio(ours["gain_db"]) == pytest.approx(ratio(ours["gain_formula_db"]), rel=0.01)
+        # The sampling switch adds kT/C on the converter's array, which Γ's closed forms leave out.
+        white = ours["noise_vrms"] ** 2 - ours["noise_flicker_vrms"] ** 2
+        held = 2 * BOLTZMANN * 300.15 / 0.99e-12 / ratio(ours["gain_db"]) ** 2
+        assert ours["gamma"] * math.sqrt(1 - held / white) == pytest.approx(
+            ours["gamma_reset"], rel=0.02
+        )
+    assert slow["gamma"] < 0.75 * slow["gamma_formula"]
+
+
+def test_the_held_gain_and_pole_are_those_of_the_devices():
+    found = nominal(DESIGN)
+    gm = sum(
+        row["gm"] for row in found.tables["devices"].rows if row["device"][-3:] in (".m1", ".m2")
+    )
+    ours = found.metrics
+    divider = 1 - ours["cin_f"] / C_IN
+    # G_m·R_o over τ is G_m/C_L. Junctions add to C_L, and the pairs' overlap to the divider.
+    unity = ratio(ours["gain_settled_db"]) / ours["tau_s"]
+    assert unity == pytest.approx(divider * gm / 11.99e-12, rel=0.08)
+
+
+def test_the_input_is_a_switched_capacitor_resistor_in_both_modes():
+    ours = nominal(DESIGN).metrics
+    assert ours["zin_ohm"] == pytest.approx(1 / (RATE * ours["cin_f"]), rel=0.03)
+    assert ours["zin_cms_ohm"] == pytest.approx(1 / (RATE * C_IN), rel=0.05)
+
+
+def test_suppression_costs_kt_over_c_and_holds_the_gain_from_rail_to_rail():
+    found = nominal(DESIGN)
+    ours, gains = found.metrics, found.curves["common_mode"].series
+    # The OTA's input node keeps kT·C of charge on each side, which c_in turns into volts.
+    node = C_IN / (1 - ours["cin_f"] / C_IN)
+    sampled = math.sqrt(2 * BOLTZMANN * 300.15 * node) / C_IN
+    assert ours["noise_cms_vrms"] == pytest.approx(
+        math.hypot(sampled, ours["noise_vrms"]), rel=0.03
+    )
+    assert 13e-6 < ours["noise_cms_vrms"] < 14.4e-6
+    assert gains["suppressing"] == pytest.approx(1, abs=0.06)
+    assert max(gains["normal"][[0, -1]]) < 0.3
+
+
+def test_crosstalk_is_what_a_weak_reset_leaves():
+    found = [
+        measured(DESIGN, ["crosstalk_db"], {"m_reset.nf": 1, "m_reset.w": "0.4u", "m_reset.m": m})
+        for m in (1, 2)
+    ]
+    weaker, weak = (each.metrics["crosstalk_db"] for each in found)
+    # Twice the conductance squares what the reset leaves. That then decays through the window.
+    decay = -20 * math.log10(math.e) / nominal(DESIGN).metrics["tau_over_ts"]
+    assert weak - decay == pytest.approx(2 * (weaker - decay), abs=3)
+    assert nominal(DESIGN).metrics["crosstalk_db"] < -92
+
+
+def test_a_halved_step_changes_nothing(monkeypatch):
+    usual = nominal(DESIGN).metrics
+    monkeypatch.setattr(slots, "STEPS", 2 * slots.STEPS)
+    for key, value in measured(DESIGN, ("gain_db", "zin_ohm", "power_w")).metrics.items():
+        assert value == pytest.approx(usual[key], rel=1e-3), key
+
+
+@pytest.mark.parametrize(("suppress", "sign"), [(False, 1), (True, -1)])
+def test_each_slot_holds_its_own_input(suppress, sign):
+    volts = [2e-4, -1e-4]
+    gain = sign * ratio(nominal(DESIGN).metrics["gain_db"])
+    held = respond(load_design(DESIGN).dut(), volts, suppress)
+    assert held / gain == pytest.approx(volts, rel=0.01)
+
+
+def test_a_reset_that_fills_the_slot_is_refused():
+    with pytest.raises(InputError, match="half a slot"):
+        load_design(DESIGN).set({"bench.reset_time": "5u"})
