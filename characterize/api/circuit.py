@@ -70,15 +70,11 @@ def table(
     corner: str | None = None, temp: float | str | None = None,
 ) -> DeviceTable:  # fmt: skip
     """Sizes and operating points, of a design or of any SPICE deck."""
-    from characterize.process.imported_deck import is_netlist, read_deck
+    from characterize.api.deck_variant import deck_variant
+    from characterize.process.imported_deck import is_netlist
 
     if not isinstance(design, Design) and is_netlist(design):
-        if set or (tech, corner, temp) != (None, None, None):
-            raise InputError(
-                f"{design}: a deck is simulated as it is written. To change it, "
-                "draft a design file with `characterize init`"
-            )
-        imported = read_deck(Path(design))
+        imported = deck_variant(design, set, tech, corner, temp)
         found, warnings = in_worker(device_table, imported.cell, imported.deck)
         if not found.rows:
             raise InputError(f"{design}: expected a deck with MOS transistors; it has none")

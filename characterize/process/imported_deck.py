@@ -103,13 +103,14 @@ class ParsedDeck:
 
 
 def parse_deck(
-    path: Path, technology: Technology | None = None, *, as_testbench: bool = False
-) -> ParsedDeck:
+    path: Path, technology: Technology | None = None, *, as_testbench: bool = False,
+    every_corner: bool = False,
+) -> ParsedDeck:  # fmt: skip
     """Nothing in the file is run. As a testbench, it is read at every corner of its libraries."""
     reader = reader_for(technology)
     reader.runs_commands = as_testbench
     top = reader.netlist(path)
-    if not as_testbench:
+    if not (as_testbench or every_corner):
         reader.called.clear()
     library = at_each_corner(reader, path, top, "")
     replaced = replaced_models(library.at(""), technology) if technology else []

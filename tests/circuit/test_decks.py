@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from netlist_files import FOUNDRY, bias, refused, write
 from support import json_rows, plain_ngspice
 
+from characterize.api.circuit import table
 from characterize.process.imported_deck import read_deck
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table
@@ -248,3 +249,21 @@ def test_the_command_tables_transistors_at_any_depth():
     )
     assert (row["device"], row["region"]) == ("xb.xa.xn", "saturated")
     assert [row["w_m"], row["l_m"], row["id_a"]] == pytest.approx([8e-6, 1e-6, 3e-6], rel=1e-4)
+
+
+def test_a_deck_s_table_follows_set_corner_temperature_and_technology():
+    write("lib.lib", "".join(
+        f".lib {name}\n.model n nmos vto={vto} kp=100u\n.endl\n"
+        for name, vto in (("tt", 0.5), ("ss", 0.6))
+    ))  # fmt: skip
+    deck = write("a.cir", "t\n.lib lib.lib tt\nv1 g 0 1\nm1 g g 0 0 n w=10u l=2u\n")
+
+    def current(path=deck, **changes):
+        return table(path, **changes).to_rows()[0]["id_a"]
+
+    assert current(corner="SS", set={"M1.w": "20u", "v1": 1.6}) == pytest.approx(500e-6)
+    assert current(temp=100) != pytest.approx(current(), rel=0.01)
+    assert "Did you mean 'm1.w'" in refused(lambda: current(set={"m1.ww": 1}))
+    assert "unknown corner 'ff'" in refused(lambda: current(corner="ff"))
+    bare = write("b.cir", "t\nv1 g 0 1\nm1 g g 0 0 nmos w=10u l=2u\n")
+    assert current(bare, tech="ptm180", corner="ss") < 0.9 * current(bare, tech="ptm180")
