@@ -2,7 +2,7 @@
 # Unpacks ngspice 46 from Debian's backports into .ngspice/46, beside the system's own.
 set -euo pipefail
 target="$(cd "$(dirname "$0")/.." && pwd)/.ngspice/46"
-[ -e "$target/libngspice.so.0" ] && exit 0
+[ -e "$target/lib/ngspice/analog.cm" ] && exit 0
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -21,8 +21,10 @@ apt-get "${private[@]}" update
 apt-get "${private[@]}" download "libngspice0/$suite-backports" "ngspice/$suite-backports"
 
 for package in ./*.deb; do dpkg -x "$package" root; done
-mkdir -p "$target"
+rm -rf "$target"
+mkdir -p "$target/lib"
 cp root/usr/bin/ngspice "$target/"
-cp -L root/usr/lib/*/libngspice.so.0 "$target/"
+cp -rL root/usr/lib/*/libngspice.so.0 root/usr/lib/*/ngspice "$target/lib/"
+ln -s lib/libngspice.so.0 "$target/"
 # The system's start-up file would load its own version's code models, on which this one crashes.
-echo "* no code models" > "$target/spinit"
+printf 'codemodel %s\n' "$target"/lib/ngspice/*.cm > "$target/spinit"

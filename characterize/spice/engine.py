@@ -15,7 +15,7 @@ from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 from characterize.circuit.deck import SAFE_SETTINGS
 from characterize.spice import messages
 from characterize.spice.errors import SimulationError
-from characterize.spice.library import install_hint
+from characterize.spice.library import code_models, install_hint
 from pyspice_cells.errors import InputError
 
 _COMMANDS_BETWEEN_RELEASES = 2000
@@ -40,6 +40,8 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             ) from None
         for setting in SAFE_SETTINGS:
             self.command(setting)
+        for path in code_models(library):
+            self._load("codemodel", path)
 
     @property
     def library_path(self) -> str:
@@ -83,6 +85,11 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
     def exec_command(self, command: str, join_lines: bool = True) -> str:
         """What PySpice's own start-up calls."""
         return "\n".join(self.command(command))
+
+    def _load(self, command: str, path: Path) -> None:
+        """From its own folder, as ngspice's commands split a path at spaces and expand it."""
+        with contextlib.chdir(path.parent):
+            self.command(f"{command} ./{path.name}")
 
     def _info(self, name: str) -> Any:
         info = self._ngspice_shared.ngGet_Vec_Info(name.encode())

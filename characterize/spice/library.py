@@ -24,6 +24,7 @@ _INSTALLERS = {
     "conda": ["conda install -y -c conda-forge ngspice ngspice-lib"],
 }
 _NEED_NO_ROOT = ("brew", "conda")
+_CODE_MODELS = ("spice2poly", "analog", "digital", "xtradev", "xtraevt", "table", "tlines")
 
 
 def find_library() -> str:
@@ -39,6 +40,15 @@ def find_library() -> str:
         _search.cache_clear()
         raise InputError(f"ngspice's shared library was not found. Install it: {install_hint()}")
     return found
+
+
+def code_models(library: str) -> list[Path]:
+    """XSPICE's code models that were installed with this library. Another version's crash it."""
+    beside = Path(library).parent
+    for folder in (beside / "ngspice", beside.parent / "lib" / "ngspice"):  # the second, on Windows
+        if found := [path for name in _CODE_MODELS if (path := folder / f"{name}.cm").is_file()]:
+            return found if beside.is_absolute() else []
+    return []
 
 
 def library_fingerprint() -> str:
