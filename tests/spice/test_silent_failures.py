@@ -80,7 +80,8 @@ def test_no_start_up_file_changes_a_result(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path))
     script = (
         "from characterize.study.design.file import load_design as load\n"
-        "from characterize.study.point import Point, simulate\n"
+        "from characterize.study.point import Point\n"
+        "from characterize.study.simulation import simulate\n"
         "outcome = simulate(load('karimi2017/amplifier2'), Point(), ['noise_vrms'], False)\n"
         "print(outcome.metrics['noise_vrms'])"
     )
