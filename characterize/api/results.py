@@ -16,7 +16,7 @@ from characterize.report.tables import to_csv
 from characterize.study.design.model import Design
 from characterize.study.results.record import Record
 from characterize.study.results.summary import MetricSummary, overall_yield, summarize
-from characterize.testbenches.results import Curve, Row
+from characterize.testbenches.results import Curve, Finding, Row
 from pyspice_cells.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """One row for each point of a run, in SI units. A failed point has a cause and no numbers."""
+    """One row for each point of a run, in SI units. A failed point keeps what was measured."""
 
     def __init__(self, record: Record, design: Design | None = None) -> None:
         self._record, self._design = record, design
@@ -65,9 +65,24 @@ class Results:
 
         return {key: pd.DataFrame(table.rows) for key, table in self._record.tables.items()}
 
-    def to_rows(self) -> list[Row]:
-        """As `--json` prints them."""
-        return [dict(row) for row in self._record.rows]
+    @cached_property
+    def findings(self) -> "pd.DataFrame":
+        """A row for each finding: its `point` in `table`, check, device, margin and message."""
+        import pandas as pd
+
+        listed = self._record.findings.items()
+        rows = [(point, *each) for point, findings in listed for each in findings]
+        return pd.DataFrame(rows, columns=["point", *Finding._fields])
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """As `--json` prints them. `findings` is a list, where `table` has it as text."""
+        findings = self._record.findings
+        return [
+            {**row, "findings": [each._asdict() for each in findings.get(index, ())]}
+            if "findings" in row
+            else dict(row)
+            for index, row in enumerate(self._record.rows)
+        ]
 
     def to_junit(self) -> str:
         return junit_xml(self._record)

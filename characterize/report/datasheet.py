@@ -78,7 +78,7 @@ def _performance(record: Record) -> list[Block]:
     blocks: list[Block] = []
     if record.manifest.limits or record.failed:
         blocks.append(study_text.verdict(record))
-    if len(record.failed) == len(record.rows):
+    if not record.has_figures:
         return blocks
     if len(record.rows) == 1 and (scores := record_scores(record)):
         source = record.manifest.published.source
@@ -92,7 +92,7 @@ def _performance(record: Record) -> list[Block]:
 
 
 def _study(record: Record) -> list[Block]:
-    if len(record.rows) == 1 or len(record.failed) == len(record.rows):
+    if len(record.rows) == 1 or not record.has_figures:
         return []
     metrics = study_text.leading_metrics(record)
     pictures = list(study_gallery(record, metrics).pictures)

@@ -2,8 +2,14 @@
 
 from xml.etree import ElementTree
 
-from characterize.report.study_text import failed_points, limit_text, point_name, yield_text
-from characterize.report.tables import format_value, plain
+from characterize.report.study_text import (
+    failed_points,
+    limit_text,
+    point_name,
+    value_text,
+    yield_text,
+)
+from characterize.report.tables import plain
 from characterize.study.results.record import Record
 from characterize.study.results.summary import summarize
 
@@ -27,10 +33,10 @@ def junit_xml(record: Record) -> str:
         if each.limit and each.passing:
             message, lines = f"met at {yield_text(record, each.passing)} points", []
             if each.worst:
-                value = format_value(each.metric, each.worst[each.metric], 4)
+                value = value_text(record, each.metric, each.worst[each.metric], 4)
                 message += f"; the worst is {value}, at {point_name(record, each.worst)}"
                 lines = [record.command(each.worst, [each.metric])]
-            title = f"{each.metric} {limit_text(each.metric, each.limit)}"
+            title = f"{each.metric} {limit_text(record, each.metric, each.limit)}"
             add_case(title, "failure" * (not each.is_met), message, lines)
     for count, tag in (("tests", "testcase"), ("failures", "*/failure"), ("errors", "*/error")):
         suite.set(count, str(len(suite.findall(tag))))

@@ -17,7 +17,7 @@ _MOST_CONTRIBUTORS = 5
 def run_blocks(record: Record) -> list[Block]:
     title = f"{record.manifest.title} ({study_text.conditions_text(record)})"
     blocks: list[Block] = []
-    if len(record.failed) < len(record.rows):
+    if record.has_figures:
         blocks += _single(record, title) if len(record.rows) == 1 else _study(record, title)
     blocks += study_text.failed_points(record, _MOST_FAILURES)
     if (more := len(record.failed) - _MOST_FAILURES) > 0:

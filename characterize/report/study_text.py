@@ -1,10 +1,11 @@
 """A run's tables and verdict, for the terminal and for the datasheet alike."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from characterize.report.page import Command, Verdict
-from characterize.report.tables import TextTable, column_title, format_quantity, format_value
+from characterize.report.tables import TextTable, column_title, format_quantity
 from characterize.study.design.limits import Limit
 from characterize.study.results.record import Record
 from characterize.study.results.summary import MetricSummary, Yield, overall_yield, summarize
@@ -29,8 +30,7 @@ def leading_metrics(record: Record) -> list[str]:
 
 
 def cell_text(record: Record, column: str, value: Any) -> str:
-    digits = 4 if column in record.manifest.values else 3
-    return format_quantity(value, record.manifest.unit(column), digits)
+    return value_text(record, column, value, 4 if column in record.manifest.values else 3)
 
 
 def point_name(record: Record, row: Mapping[str, Any]) -> str:
@@ -47,8 +47,12 @@ def conditions_text(record: Record) -> str:
     )
 
 
-def limit_text(key: str, limit: Limit) -> str:
-    low, high = format_value(key, limit.min, 4), format_value(key, limit.max, 4)
+def value_text(record: Record, key: str, value: Any, digits: int = 3) -> str:
+    return format_quantity(value, record.manifest.unit(key), digits)
+
+
+def limit_text(record: Record, key: str, limit: Limit) -> str:
+    low, high = value_text(record, key, limit.min, 4), value_text(record, key, limit.max, 4)
     if limit.min is None or limit.max is None:
         return f"≤ {high}" if limit.min is None else f"≥ {low}"
     return f"{low} to {high}"
@@ -70,9 +74,13 @@ def verdict(record: Record) -> Verdict:
     if passing.total == 1:
         met = "Every limit is met." if record.manifest.limits else "No limits are set."
         return Verdict(not missed, f"Limits missed: {', '.join(missed)}." if missed else met)
-    what = "meet every limit" if record.manifest.limits else "ran"
-    text = f"{yield_text(record, passing)} points {what}."
-    text += f" {failed} failed to simulate, and count against the yield." if failed else ""
+    statuses = Counter(row["status"] for row in record.failed)
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    if not record.manifest.limits:
+        failures = f"{failed:,} of {passing.total:,} points failed: {counts}."
+        return Verdict(not failed, failures if failed else f"All {passing.total:,} points ran.")
+    text = f"{yield_text(record, passing)} points meet every limit."
+    text += f" {failed:,} failed, and count against the yield: {counts}." if failed else ""
     return Verdict(passing.fraction == 1, text)
 
 
@@ -83,7 +91,7 @@ def summary_table(record: Record, title: str = "") -> TextTable:
     rows = []
     for each in summarize(record):
         values = [each.typical] if single else [each.min, each.typical, each.max, each.sigma]
-        cells = [format_value(each.metric, value) for value in values]
+        cells = [value_text(record, each.metric, value) for value in values]
         if not single and not sampled:
             cells[-1] = ""
         titled = [record.manifest.metrics[each.metric], each.metric]
@@ -110,7 +118,7 @@ def worst_points(record: Record) -> list[Command]:
     """The point of least margin for each limit, with the command that reproduces it."""
     return [
         Command(
-            f"Worst {each.metric}: {format_value(each.metric, each.worst[each.metric], 4)} "
+            f"Worst {each.metric}: {value_text(record, each.metric, each.worst[each.metric], 4)} "
             f"at {point_name(record, each.worst)}",
             record.command(each.worst, [each.metric]),
         )
@@ -149,8 +157,8 @@ def _limit_cells(record: Record, summary: MetricSummary) -> list[str]:
     if not (summary.limit and summary.passing):
         return [""] * 4
     return [
-        limit_text(summary.metric, summary.limit),
-        format_value(summary.metric, summary.margin),
+        limit_text(record, summary.metric, summary.limit),
+        value_text(record, summary.metric, summary.margin),
         yield_text(record, summary.passing) if len(record.rows) > 1 else "",
         "pass" if summary.is_met else "FAIL",
     ]

@@ -38,6 +38,7 @@ def sensitivities(design: Design, metrics: Sequence[str], runner: Runner) -> lis
 
 
 def _slope(key: str, outcomes: Sequence[Outcome]) -> float | None:
-    found = [(i, each.metrics[key]) for i, each in enumerate(outcomes) if key in each.metrics]
+    good = ((i, each.metrics) for i, each in enumerate(outcomes) if each.status == "ok")
+    found = [(i, metrics[key]) for i, metrics in good if key in metrics]
     (first, low), (last, high) = found[0], found[-1]
     return (high - low) / ((last - first) * _STEP * 100) if last > first else None

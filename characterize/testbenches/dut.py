@@ -1,12 +1,15 @@
 """The device under test at one point: its cell, its PVT corner and what has been found."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from characterize.circuit.deck import PRECISE, Deck
-from characterize.spice.results import OperatingPoint
-from characterize.testbenches.results import Curve, Table
+from characterize.spice.errors import SimulationError
+from characterize.spice.results import OperatingPoint, Waves
+from characterize.testbenches.findings import region_findings, stress_findings
+from characterize.testbenches.results import Curve, Finding, Table
 from pyspice_cells.cell import Cell
 from pyspice_cells.element import Element, piecewise, source
 
@@ -34,12 +37,21 @@ class Dut(Generic[Settings]):
     curves: dict[str, Curve] = field(default_factory=dict, init=False)
     tables: dict[str, Table] = field(default_factory=dict, init=False)
     warnings: list[str] = field(default_factory=list, init=False)
+    #: Each cause of failure, with its status.
+    failures: dict[str, str] = field(default_factory=dict, init=False)
+    #: The worst of each check on each device.
+    findings: dict[tuple[str, str], Finding] = field(default_factory=dict, init=False)
     _done: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def once(self, work: Callable[["Dut[Settings]"], T]) -> T:
-        """`work(dut)`, computed the first time that it is asked for."""
+        """`work(dut)`, computed the first time that it is asked for. So is its failure."""
         if work not in self._done:
-            self._done[work] = work(self)
+            try:
+                self._done[work] = work(self)
+            except SimulationError as error:
+                self._done[work] = error
+        if isinstance(self._done[work], SimulationError):
+            raise self._done[work]
         return self._done[work]
 
     def keep(self, work: Callable[["Dut[Settings]"], T], result: T) -> None:
@@ -48,6 +60,35 @@ class Dut(Generic[Settings]):
 
     def warn(self, *messages: str) -> None:
         self.warnings += [message for message in messages if message not in self.warnings]
+
+    def fail(self, status: str, cause: str) -> None:
+        """Fail the point and go on, so that it keeps its figures. See `SimulationError`."""
+        self.failures.setdefault(cause, status)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """A `SimulationError` in the block fails the point, and costs only the block's figures."""
+        try:
+            yield
+        except SimulationError as error:
+            self.fail(error.kind, error.message)
+
+    def flag(self, findings: Iterable[Finding], during: str = "") -> None:
+        """Keep these, unless a device has had worse. `during` is such as "the load step"."""
+        for found in findings:
+            known = self.findings.get((found.check, found.device))
+            if known is None or found.margin < known.margin:
+                message = f"{found.message}, in {during}" if during else found.message
+                self.findings[found.check, found.device] = found._replace(message=message)
+
+    def check_stress(self, voltages: OperatingPoint | Waves, during: str = "") -> None:
+        """Flag voltages past their rating and forward-biased wells. Needs `terminal_nodes`."""
+        self.flag(stress_findings(self.cell, voltages), during)
+
+    def check_bias(self, point: OperatingPoint) -> None:
+        """`check_stress`, and flag devices out of their region. Needs `findings.bias_probes`."""
+        self.flag(region_findings(self.cell, point, self.temperature))
+        self.check_stress(point)
 
     def deck(
         self,

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from characterize.circuit.deck import Deck
-from characterize.spice.errors import SimulationError
+from characterize.spice.errors import verdict
+from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table
 from characterize.testbenches.dut import Dut
+from characterize.testbenches.findings import bias_probes
 from characterize.testbenches.results import Outcome, metric_unit
 from pyspice_cells.errors import InputError, unknown
 
@@ -53,23 +55,29 @@ class Testbench:
     units: Mapping[str, str] = field(default_factory=dict)
 
     def run(self, dut: Dut[Any], metrics: Collection[str], detail: bool = False) -> Outcome:
-        """Make the measurements that these metrics need. Call it in a worker process."""
+        """Make the measurements that these metrics need. Call it in a worker process.
+
+        One that raises `SimulationError` or calls `dut.fail` fails the point, and the rest go on.
+        """
         dut.wanted, dut.detail = frozenset(metrics), detail
         found: dict[str, float] = {}
-        try:
-            if detail:
-                dut.tables["devices"], warnings = device_table(dut.cell, self.bias(dut))
-                dut.warn(*warnings)
-            for measurement in self.measurements:
-                if not dut.wanted.isdisjoint(measurement.metrics):
+        if detail:
+            with dut.attempt():
+                deck = self.bias(dut)
+                dut.tables["devices"], _ = device_table(dut.cell, deck)
+                dut.check_bias(simulator().operating_point(deck, bias_probes(dut.cell)))
+        for measurement in self.measurements:
+            if not (dut.wanted.isdisjoint(measurement.metrics) or simulator().is_broken):
+                with dut.attempt():
                     found |= dut.once(measurement.run)
-        except SimulationError as error:
-            return Outcome(error.kind, error.message)
         values = {key: float(found[key]) for key in metrics if key in found}
-        for key, value in values.items():
-            if not math.isfinite(value):
-                return Outcome("unmeasurable", f"{key} is not a finite number")
-        return Outcome("ok", "", values, tuple(dut.warnings), dut.curves, dut.tables)
+        for key in [key for key, value in values.items() if not math.isfinite(value)]:
+            dut.fail("unmeasurable", f"{key} is not a finite number")
+            del values[key]
+        findings = tuple(dut.findings.values())
+        dut.warn(*(each.message for each in findings))
+        status, cause = verdict(dut.failures)
+        return Outcome(status, cause, values, tuple(dut.warnings), dut.curves, dut.tables, findings)
 
     def unit(self, metric: str) -> str:
         return self.units.get(metric, metric_unit(metric))

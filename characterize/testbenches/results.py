@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from characterize.spice.results import Real
 
@@ -58,9 +59,22 @@ class Table:
     rows: list[Row]
 
 
+class Finding(NamedTuple):
+    """Something that a designer must see before signing. It fails a point only under `strict`."""
+
+    #: `region`, `voltage`, `well`, `size` or `state`.
+    check: str
+    #: A transistor or a matched pair; for `state`, a node.
+    device: str
+    #: Negative: how far outside what is allowed, in `unit`.
+    margin: float
+    unit: str
+    message: str
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """A failed point has its cause and nothing else: no number comes from a failed simulation."""
+    """A failed point keeps what was measured, so only `status` says whether it is good."""
 
     status: str = "ok"
     cause: str = ""
@@ -69,3 +83,5 @@ class Outcome:
     curves: Mapping[str, Curve] = field(default_factory=dict)
     #: With detail, `devices` is the device table.
     tables: Mapping[str, Table] = field(default_factory=dict)
+    #: Each one's message is among the `warnings` too.
+    findings: tuple[Finding, ...] = ()

@@ -115,13 +115,13 @@ def test_a_crash_among_quick_points_is_blamed_on_its_own_point():
     assert list(table.index[table.status != "ok"]) == [150]
 
 
-def test_a_latched_or_impossible_point_has_no_numbers():
+def test_a_latched_or_impossible_point_fails_alone():
     points = [{}, {"m3.w": "20u"}, {"m1.l": "0.1u"}]
     table = characterize.run(
         "karimi2017/amplifier2", points=points, metrics="gain_db,area_m2"
     ).table
     assert list(table.status) == ["ok", "latched", "invalid"]
-    assert table[["gain_db", "area_m2"]][1:].isna().all(axis=None)
+    assert list(table.area_m2.isna()) == [False, False, True]
     assert "below the minimum" in table.cause[2]
 
 

@@ -97,7 +97,9 @@ def test_loop_gain_is_right_at_a_loaded_break():
     expected = [20 * math.log10(5), phase, 20 * math.log10(8 / 5)]
     assert list(found.metrics.values()) == pytest.approx(expected, abs=0.3)
     unstable = simulate(design_of(ThreePoleLoop(9.0)), Point(), ["phase_margin_deg"], False)
-    assert (unstable.status, unstable.metrics) == ("unstable", {})
+    phase = 180 - 3 * math.degrees(math.atan(math.sqrt(9 ** (2 / 3) - 1)))
+    assert unstable.status == "unstable"
+    assert unstable.metrics["phase_margin_deg"] == pytest.approx(phase, abs=0.3)
 
 
 def test_a_pairs_offset_is_pelgroms():

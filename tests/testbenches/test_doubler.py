@@ -15,7 +15,6 @@ QUICK = {"bench.reservoir": "20p", "bench.cycles": 16}
 
 def failure(metric, values):
     outcome = simulate(load_design(NAME).set(values), Point(), [metric], False)
-    assert not outcome.metrics
     return outcome.status, outcome.cause
 
 

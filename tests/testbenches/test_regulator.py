@@ -48,7 +48,6 @@ def linear(builder=None, **settings):
 
 def failure(design, metric, values=None):
     outcome = simulate(load_design(design).set(values or {}), Point(), [metric], False)
-    assert not outcome.metrics
     return outcome.status, outcome.cause
 
 

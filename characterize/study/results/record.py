@@ -4,15 +4,18 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from characterize.study.design.limits import Limit
 from characterize.study.plan import Plan
 from characterize.study.results.manifest import Manifest, flat
-from characterize.testbenches.results import Curve, Outcome, Row, Table
+from characterize.testbenches.results import Curve, Finding, Outcome, Row, Table
 
 _ALWAYS = ("corner", "supply", "temperature")
 WARNING_SEPARATOR = " | "
+#: Among a manifest's `arguments`, it makes findings fail their points.
+STRICT = "--strict"
 _QUANTITY = re.compile(r" [-+]?\d[\d.e+-]* \S+")
 
 
@@ -25,6 +28,8 @@ class Record:
     curves: Mapping[str, Curve] = field(default_factory=dict)
     #: Each point's curves by row number, if they were asked for.
     waveforms: Mapping[int, Mapping[str, Curve]] = field(default_factory=dict)
+    #: By row number, for the rows that have any.
+    findings: Mapping[int, Sequence[Finding]] = field(default_factory=dict)
 
     @property
     def metrics(self) -> list[str]:
@@ -34,6 +39,11 @@ class Record:
     @property
     def failed(self) -> list[Mapping[str, Any]]:
         return [row for row in self.rows if row["status"] != "ok"]
+
+    @property
+    def has_figures(self) -> bool:
+        metrics = self.metrics
+        return any(row[key] is not None for row in self.rows for key in metrics)
 
     def warnings(self) -> dict[str, int]:
         """One example of each kind of warning, and at how many points it came up."""
@@ -64,8 +74,12 @@ def make_record(
     plan: Plan, manifest: Manifest, outcomes: Sequence[Outcome], nominal: Outcome | None = None
 ) -> Record:
     """A metric that applies at no point gets no column, unless it has a limit."""
+    if STRICT in manifest.arguments:
+        outcomes = [strictly(outcome) for outcome in outcomes]
     found = {key for outcome in outcomes for key in outcome.metrics}
-    metrics = [key for key in plan.metrics if key in found or key in plan.limits or not found]
+    if all(outcome.status not in ("ok", "flagged") for outcome in outcomes):
+        found.update(plan.metrics)  # nothing says which of them would apply
+    metrics = [key for key in plan.metrics if key in found or key in plan.limits]
     words = list(manifest.arguments)
     changed = [words[i + 1].partition("=")[0] for i, word in enumerate(words) if word == "--set"]
     fixed = {path: manifest.values[path] for path in (*plan.swept, *changed, *_ALWAYS)}
@@ -77,9 +91,27 @@ def make_record(
             row["sample"] = point.sample
         row |= {key: outcome.metrics.get(key) for key in metrics}
         if plan.limits:
-            row["passed"] = all(limit.is_met(row[key]) for key, limit in plan.limits.items())
+            row["passed"] = all(meets(row, key, limit) for key, limit in plan.limits.items())
         row |= {"cause": outcome.cause, "warnings": WARNING_SEPARATOR.join(outcome.warnings)}
+        row["findings"] = WARNING_SEPARATOR.join(
+            f"{each.device} {each.check} {each.margin:.3g} {each.unit}" for each in outcome.findings
+        )
         rows.append(row)
     shown = nominal or (outcomes[0] if len(outcomes) == 1 else Outcome())
     waveforms = {index: each.curves for index, each in enumerate(outcomes) if each.curves}
-    return Record(manifest, rows, shown.tables, shown.curves, waveforms)
+    findings = {index: each.findings for index, each in enumerate(outcomes) if each.findings}
+    return Record(manifest, rows, shown.tables, shown.curves, waveforms, findings)
+
+
+def meets(row: Mapping[str, Any], metric: str, limit: Limit) -> bool:
+    """A failed point meets no limit, whatever its figures."""
+    return row["status"] == "ok" and limit.is_met(row[metric])
+
+
+def strictly(outcome: Outcome) -> Outcome:
+    """The same, failed by its findings if it has any."""
+    if outcome.status != "ok" or not outcome.findings:
+        return outcome
+    first, *rest = (each.message for each in outcome.findings)
+    more = f"; and {len(rest)} more" if len(rest) > 1 else "".join(f"; {each}" for each in rest)
+    return replace(outcome, status="flagged", cause=first + more)

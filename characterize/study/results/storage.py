@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from characterize.inputs.places import Where
 from characterize.study.results.manifest import Manifest
 from characterize.study.results.record import Record
-from characterize.testbenches.results import Axis, Curve, Table
+from characterize.testbenches.results import Axis, Curve, Finding, Table
 from pyspice_cells.errors import InputError
 
 RESULTS, WAVEFORMS, MANIFEST = "results.parquet", "waveforms.parquet", "manifest.json"
@@ -30,6 +30,7 @@ def record_files(record: Record) -> dict[str, bytes | str]:
     files: dict[str, bytes | str] = {MANIFEST: record.manifest.to_json()}
     tables = {key: asdict(table) for key, table in record.tables.items()}
     notes = {"manifest": record.manifest.to_json(), "tables": json.dumps(tables, default=_plain)}
+    notes["findings"] = json.dumps(record.findings)
     if record.curves or record.waveforms:
         files[WAVEFORMS] = waveforms = _waveform_file({_UNSWEPT: record.curves, **record.waveforms})
         notes["waveforms"] = hashlib.sha256(waveforms).hexdigest()
@@ -56,13 +57,17 @@ def load_record(path: Path) -> Record:
         manifest = Manifest.from_json(notes["manifest"], Where(str(file)))
         tables = {key: Table(**each) for key, each in json.loads(notes["tables"]).items()}
         curves = _read_waveforms(file.with_name(WAVEFORMS), notes.get("waveforms"))
+        findings = {
+            int(index): tuple(Finding(*each) for each in listed)
+            for index, listed in json.loads(notes.get("findings", "{}")).items()
+        }
     except InputError:
         raise
     except _DAMAGE:
         raise InputError(
             f"{file}: expected results that neurospice saved; is it damaged?"
         ) from None
-    return Record(manifest, table.to_pylist(), tables, curves.pop(_UNSWEPT, {}), curves)
+    return Record(manifest, table.to_pylist(), tables, curves.pop(_UNSWEPT, {}), curves, findings)
 
 
 def _waveform_file(points: Mapping[int, Mapping[str, Curve]]) -> bytes:

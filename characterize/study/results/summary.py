@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize.measure.proportion import wilson_interval
 from characterize.study.design.limits import Limit
-from characterize.study.results.record import Record
+from characterize.study.results.record import Record, meets
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _summary(record: Record, key: str, typical: float | None) -> MetricSummary:
     measured = [row for row in record.rows if row[key] is not None]
     limit, passing = record.manifest.limits.get(key), None
     if limit:
-        passing = Yield(sum(limit.is_met(row[key]) for row in measured), len(record.rows))
+        passing = Yield(sum(meets(row, key, limit) for row in measured), len(record.rows))
     if not measured:
         return MetricSummary(key, limit=limit, passing=passing)
     values = np.array([row[key] for row in measured])

@@ -11,7 +11,6 @@ import numpy as np
 
 from characterize.circuit.deck import Deck
 from characterize.measure.response import decibels, margins
-from characterize.spice.errors import SimulationError
 from characterize.spice.results import Complex, Real
 from characterize.spice.simulator import simulator
 from characterize.testbenches.dut import Dut
@@ -70,11 +69,10 @@ def stability(dut: Dut[Any], loops: list[LoopGain]) -> dict[str, float]:
     for loop in loops:
         level, spare = decibels(loop.gain), margins(loop.frequency, loop.gain)
         if level[-1] > 0:
-            raise SimulationError(
-                "unmeasurable", f"the {loop.name} loop still has gain at {loop.frequency[-1]:g} Hz"
-            )
+            highest = loop.frequency[-1]
+            dut.fail("unmeasurable", f"the {loop.name} loop still has gain at {highest:g} Hz")
         if spare.phase is not None and spare.phase <= 0:
-            raise SimulationError("unstable", f"the {loop.name} loop has no phase margin")
+            dut.fail("unstable", f"the {loop.name} loop has no phase margin")
         values = {"loop_gain_db": level.max(), "phase_margin_deg": spare.phase}
         for key, value in (values | {"gain_margin_db": spare.gain}).items():
             if value is not None:

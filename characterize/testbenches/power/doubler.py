@@ -11,7 +11,6 @@ from characterize.measure.power import Window, charge_imbalance
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.common.switched import phase
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
@@ -104,7 +103,7 @@ def _measure(dut: Dut[Settings]) -> dict[str, float]:
     _, waves, window = run = dut.once(_steady)
     vout, load = window.mean(waves["out"]), dut.settings.load
     found = power_account(dut, dut.once(_deck), waves, window, run.output_power(load))
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     if vout < dut.supply:
         dut.warn("the output is below the input: the doubler is overloaded")
     if dut.detail:

@@ -10,7 +10,7 @@ from characterize.circuit.deck import PRECISE, Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.meters import with_meters
 from characterize.testbenches.common.switched import (
     DIFFERENTIAL,
@@ -133,7 +133,7 @@ def _spikes(dut: ChopperDut) -> dict[str, float]:
     settings = dut.settings
     rest, driven = _residue(dut), _residue(dut, _PROBE_VOLTS)
     waves, opened = rest.waves, 0.25 / settings.chop_frequency
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     if dut.detail:
         near = np.abs(waves.axis - opened) < 3 * settings.dead_time
         series = {port: waves[port][near] - common_mode(dut) for port in OUTPUT}

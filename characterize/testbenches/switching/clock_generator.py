@@ -9,7 +9,7 @@ from characterize.measure.edges import rising_crossings
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.meters import (
     mean_supply_current,
     meter_node,
@@ -76,7 +76,7 @@ def _timing(dut: ClockDut) -> dict[str, float]:
     probes = [*terminal_nodes(dut.cell), *_outputs(dut), "clk", meter_node("vdd")]
     deck = with_meters(_deck(dut), "vdd")
     waves = simulator().transient(deck, period, period / _STEPS, probes)
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     rises, falls = (
         {node: _crossing(waves, node, middle, rising=rising) for node in _PHASES[:2]}
         for rising in (True, False)

@@ -14,7 +14,6 @@ from characterize.testbenches.common.devices import (
     fed_ports,
     headroom,
     terminal_nodes,
-    unsaturated_warnings,
 )
 from characterize.testbenches.common.latching import (
     CrossCoupledPair,
@@ -49,6 +48,7 @@ def probes(dut: AmplifierDut) -> list[str]:
 def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
     """`METRICS`, from an operating point with `probes`."""
     cell, (ends, saturated, pairs) = dut.cell, dut.once(_watched)
+    dut.check_bias(point)
     levels = [point[node] for node in ends]
     if min(levels) < _RAIL * dut.supply or max(levels) > (1 - _RAIL) * dut.supply:
         raise SimulationError("latched", "an output is stuck at a supply rail")
@@ -67,9 +67,7 @@ def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
     if pairs:
         found["latch_margin"] = latch_margin(cell, pairs, point)
     if saturated:
-        headrooms = {name: headroom(cell, name, point, dut.temperature) for name in saturated}
-        found["headroom_v"] = min(headrooms.values())
-        dut.warn(*unsaturated_warnings(cell, headrooms))
+        found["headroom_v"] = min(headroom(cell, n, point, dut.temperature) for n in saturated)
     return found
 
 

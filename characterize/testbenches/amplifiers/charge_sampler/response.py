@@ -13,7 +13,6 @@ from characterize.testbenches.amplifiers.charge_sampler.slots import (
     metered_deck,
     run_slots,
 )
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.common.meters import mean_supply_current, power_commands
 from characterize.testbenches.common.switched import OUTPUT, common_mode
 from characterize.testbenches.results import Axis, Curve
@@ -53,7 +52,7 @@ def _electrode_resistance(dut: SamplerDut, samples: Samples) -> float:
 def recording(dut: SamplerDut) -> dict[str, float]:
     samples, settings = dut.once(_recording), dut.settings
     waves, slot = samples.waves, settings.slot
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     if dut.detail:
         kept = waves.axis >= slot
         dut.curves["waveform"] = Curve(

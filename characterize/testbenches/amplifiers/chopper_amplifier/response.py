@@ -20,7 +20,6 @@ from characterize.testbenches.amplifiers.chopper_amplifier.stimulus import (
     orbit,
 )
 from characterize.testbenches.common import clocked_noise
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.common.switched import DIFFERENTIAL, OUTPUT, staircase
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.variation import mismatch_deviations
@@ -48,7 +47,7 @@ def gain(dut: ChoppedDut) -> float:
 def steady(dut: ChoppedDut) -> dict[str, float]:
     settings, state = dut.settings, dut.once(orbit)
     waves = state.waves
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     impedance = input_impedance(state, DIFFERENTIAL, [settings.signal_frequency]).value[0]
     found = {
         "gain_db": 20 * math.log10(abs(dut.once(gain))),

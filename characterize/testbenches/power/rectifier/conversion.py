@@ -7,7 +7,6 @@ import numpy as np
 
 from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.power.losses import conduction, dissipation
 from characterize.testbenches.power.power_balance import POWER_METRICS, balanced_power
 from characterize.testbenches.power.rectifier.fixture import Fixture, source_elements, variant
@@ -49,7 +48,7 @@ def measure_conversion(dut: Fixture) -> dict[str, float]:
     state = dut.once(steady_state)
     waves, window, settings = state.waves, state.window, state.dut.settings
     found = balanced_power(dut, state.input_power, state.output_power, _losses(state))
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     if 100 * state.dither > _MOST_STEP_ERROR:
         dut.warn(f"the loops' dither moves the efficiency by {100 * state.dither:.1f} points")
     volts = waves.between("in_a", "in_b")

@@ -3,7 +3,6 @@
 from characterize.measure.edges import stays_above_from
 from characterize.measure.power import Window, cycle_means
 from characterize.spice.errors import SimulationError
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.power.rectifier.fixture import (
     COLD,
     Fixture,
@@ -48,7 +47,7 @@ def measure_startup(dut: Fixture) -> dict[str, float]:
                 "A larger bench.most_cycles allows a longer run.",
             )
         cycles *= 2
-    dut.warn(*rating_warnings(dut.cell, run.waves))
+    dut.check_stress(run.waves)
     if dut.detail:
         shown = ("out", *tuning_ports(dut))
         series = {p: cycle_means(run.waves.axis, run.waves[p], settings.period)[1] for p in shown}

@@ -7,7 +7,7 @@ from characterize.measure.edges import between, stays_above_from
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.power.regulator.fixture import RegulatorDut, output_at, regulator_deck
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.element import piecewise
@@ -54,7 +54,7 @@ def measure(dut: RegulatorDut) -> dict[str, float]:
             f"the output has not settled {engineering(dwell, 's')} after a load step: "
             "the regulator oscillates, or needs a longer bench.step_dwell",
         )
-    dut.warn(*(f"{each}, in the load step" for each in rating_warnings(dut.cell, waves)))
+    dut.check_stress(waves, "the load step")
     if dut.detail:
         loads = " and ".join(engineering(load, "A") for load in settings.step_loads)
         x, y = Axis("Time", "s"), Axis("Change in output", "V")

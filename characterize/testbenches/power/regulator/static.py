@@ -6,7 +6,7 @@ from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.power.power_balance import POWER_METRICS
 from characterize.testbenches.power.regulator import load_step
 from characterize.testbenches.power.regulator.fixture import (
@@ -42,7 +42,7 @@ def output(dut: RegulatorDut) -> float:
 def measure(dut: RegulatorDut) -> dict[str, float]:
     vout, load, deck = dut.once(output), dut.settings.load_current, dut.once(regulator_deck)
     point = simulator().operating_point(deck, power_probes(dut, deck))
-    dut.warn(*rating_warnings(dut.cell, point))
+    dut.check_stress(point)
     steady = Waves(np.arange(2.0), {key: np.full(2, value) for key, value in point.values.items()})
     found = power_account(dut, deck, steady, Window(steady.axis, 0.0, 1.0), vout * load)
     return found | {"vout_v": vout, "quiescent_a": -point["i(vdd)"] - load}
@@ -92,7 +92,7 @@ def _sweep(
 ) -> Waves:
     probes = list(dict.fromkeys(["out", *terminal_nodes(dut.cell)]))
     waves = simulator().dc(dut.once(regulator_deck), source, start, stop, points, probes)
-    dut.warn(*(f"{each}, in the {name} sweep" for each in rating_warnings(dut.cell, waves)))
+    dut.check_stress(waves, f"the {name} sweep")
     return waves
 
 

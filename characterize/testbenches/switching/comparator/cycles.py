@@ -8,7 +8,7 @@ from characterize.circuit.deck import Deck
 from characterize.measure.edges import between, stays_above_from
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.meters import (
     delivered,
     mean_supply_current,
@@ -68,7 +68,7 @@ def measure_pattern(dut: Fixture) -> dict[str, float]:
     start, stop = times.period, len(PATTERN) * times.period
     deck = pattern_deck(dut, dut.once(threshold))
     waves = _run(dut, deck, stop, sorted({*meters, *nodes, *terminal_nodes(dut.cell)}))
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
 
     wrong = sum(not _holds(dut, waves, cycle, sign) for cycle, sign in enumerate(PATTERN))
     if wrong:

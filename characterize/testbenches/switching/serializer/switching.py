@@ -8,7 +8,7 @@ from characterize.circuit.deck import Deck
 from characterize.measure.edges import stays_above_from
 from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.meters import mean_supply_current, meter_node, with_meters
 from characterize.testbenches.common.switched import common_mode
 from characterize.testbenches.results import Axis, Curve
@@ -93,7 +93,7 @@ def measure_power(dut: Fixture) -> dict[str, float]:
     """One slot, in which one channel opens and one closes."""
     slot, probes = 1 / dut.settings.clock_frequency, [meter_node("vdd"), *terminal_nodes(dut.cell)]
     waves = simulator().transient(handover_deck(dut, 0.0), slot, slot / _STEPS, probes)
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     return {"power_w": dut.supply * mean_supply_current(dut, waves, 0.0, slot)}
 
 
