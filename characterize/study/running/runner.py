@@ -21,6 +21,7 @@ from characterize.study.running.cache import (
 )
 from characterize.study.running.pool import Batch, Place, run_locally, usable_cores
 from characterize.study.running.progress import progress_of
+from characterize.study.staged import Staged
 from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError
 
@@ -49,6 +50,8 @@ class Runner:
         """Each batch's outcomes, in its points' order."""
         for batch in batches:
             batch.design.testbench.check_metrics(batch.metrics)
+        if batches and isinstance(batches[0].design, Staged):
+            return batches[0].design.in_stages(batches, self.run)
         remote = cluster.cluster_installation(self.client) if self.client else None
         keys = _keys(batches, remote.library if remote else library_fingerprint())
         store = self._store(keys)
