@@ -45,6 +45,7 @@ def run(
     sample: int | None = None,
     variation: Variation | None = None,
     nominal: bool = False,
+    strict: bool = False,
     waveforms: bool = False,
     jobs: int | None = None,
     cache: bool = True,
@@ -63,7 +64,7 @@ def run(
     study = Study(
         design, set=set, tech=tech, corner=corner, temp=temp, metrics=metrics, limits=limits,
         sweep=sweep, zip=zip, points=points, corners=corners, supplies=supplies, temps=temps,
-        mc=mc, seed=seed, sample=sample, variation=variation, nominal=nominal,
+        mc=mc, seed=seed, sample=sample, variation=variation, nominal=nominal, strict=strict,
     )  # fmt: skip
     if deck is not None:
         write_file(Path(deck), study.deck())

@@ -17,7 +17,7 @@ from characterize.study.design.model import Design
 from characterize.study.plan import Plan, make_plan, table_options
 from characterize.study.point import Point
 from characterize.study.results.manifest import Manifest
-from characterize.study.results.record import make_record
+from characterize.study.results.record import STRICT, make_record
 from characterize.study.running.cluster import connected
 from characterize.study.running.pool import Batch
 from characterize.study.running.runner import TIME_LIMIT, Runner
@@ -37,7 +37,8 @@ class Study:
 
     The options are the flags of `characterize run`. A value is a number in SI units (°C for a
     temperature), or text such as "100u". They override the design's `[study]` table key by key,
-    and `nominal` ignores that table. Everything is checked here, and nothing is simulated.
+    and `nominal` ignores that table. With `strict`, a point with findings fails.
+    Everything is checked here, and nothing is simulated.
 
     >>> study = Study("karimi2017/amplifier2", sweep={"m1.w": "50u:200u:4"}, corners=True)
     >>> len(study), list(study.points)
@@ -65,6 +66,7 @@ class Study:
         sample: int | None = None,
         variation: Variation | None = None,
         nominal: bool = False,
+        strict: bool = False,
     ) -> None:
         loaded, pinned = variant(design, set, tech, corner, temp), pinned_paths(set, corner, temp)
         given = {"sweep": sweep, "zip": zip, "points": points, "corners": corners, "temps": temps}
@@ -73,7 +75,7 @@ class Study:
         self._plan = plan = _plan(loaded, given, limits, pinned, nominal)
         varied = (*plan.swept, *plan.conditions)
         changed = [p for p in dict.fromkeys([*changed_paths(design), *pinned]) if p not in varied]
-        self._arguments = command_arguments(loaded, changed, tech)
+        self._arguments = [*command_arguments(loaded, changed, tech), *[STRICT] * strict]
 
     @property
     def design(self) -> Design:

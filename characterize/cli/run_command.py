@@ -50,6 +50,7 @@ def command(
         str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
     ] = None,
     nominal: Annotated[bool, flag("--nominal", "Ignore the design's [study].")] = False,
+    strict: Annotated[bool, flag("--strict", "Fail the points that have findings.")] = False,
     sensitivity: Annotated[
         bool, flag("--sensitivity", "Rank the parameters by their effect on each metric.")
     ] = False,
@@ -79,7 +80,7 @@ def command(
         "sweep": assignments("--sweep", sweep) or None, "zip": zip or None, "points": points,
         "corners": corners or None, "supplies": supplies, "temps": temps, "mc": mc, "seed": seed,
         "sample": sample, "variation": variation, "limits": limit_table(limit) or None,
-        "scheduler": scheduler, "out": out, "deck": deck,
+        "scheduler": scheduler, "out": out, "deck": deck, "strict": strict or None,
     }  # fmt: skip
     if sensitivity:
         if junit or any(value is not None for value in study.values()):
@@ -93,7 +94,7 @@ def command(
     if junit:
         prepare_folder(junit.parent)
     results = run(
-        design, **changes, **study, metrics=metrics, nominal=nominal, waveforms=waveforms,
+        design, **changes, **study | {"strict": strict}, metrics=metrics, nominal=nominal, waveforms=waveforms,
         jobs=jobs, cache=not no_cache, time_limit=time_limit, datasheet=not no_datasheet,
     )  # fmt: skip
     if junit:
@@ -105,7 +106,9 @@ def command(
         print(f"error: {design}: {rows[0]['status']}: {rows[0]['cause']}", file=sys.stderr)
     if json:
         print_json(rows)
-    elif not only_point_failed:
+    elif not only_point_failed or any(
+        rows[0].get(key) is not None for key in results.manifest["metrics"]
+    ):
         print(results)
     if not results.passed:
         raise typer.Exit(FAILED)
