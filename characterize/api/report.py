@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from importlib import metadata
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
@@ -15,12 +16,15 @@ from characterize.chain.run import SYSTEM_NAMES, run_system
 from characterize.inputs.writing import prepare_folder, write_together
 from characterize.report.index import index_files
 from characterize.report.page import MARKDOWN_NAME
+from characterize.report.paper import paper_sheets
+from characterize.report.scores import headline, tally
 from characterize.report.sheets import DesignRuns, Sheet, design_sheet, system_sheet
 from characterize.spice.library import library_fingerprint
 from characterize.spice.workers import in_worker
 from characterize.study.design.file import design_names, load_design
 from characterize.study.design.model import Design
 from characterize.study.exhibits import design_exhibits
+from characterize.study.papers import chain_figures
 from characterize.study.plan import Plan, nominal_plan
 from characterize.study.point import Point
 from characterize.study.results.manifest import Manifest
@@ -34,12 +38,20 @@ from pyspice_cells.errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Report:
+    """What `write_report` wrote.
+
+    >>> Report(Path("results/index.html"), met=9, figures=10, failures=()).met
+    9
+    """
+
     index: Path
-    #: How many published figures are met, of how many.
+    #: How many published figures are met, of those that are predicted, sized or fitted.
     met: int
     figures: int
     #: The designs and systems that gave no result, with their causes.
     failures: tuple[str, ...]
+    #: The counts by label, as a sentence.
+    headline: str = ""
 
 
 def write_report(
@@ -66,14 +78,14 @@ def write_report(
         made = _make_sheets(missing, designs, runner, ngspice)
         if cache:
             store.update({keys[name]: s for name, s in made.items() if not s.failures})
-    ordered = [(sheets | made)[name] for name in names]
+    ordered = _with_papers([(sheets | made)[name] for name in names])
     for sheet in ordered:
         write_together(results / sheet.name, sheet.files)
     if not (only and (results / MARKDOWN_NAME).exists()):
         write_together(results, index_files(ordered, ngspice))
     scores = [score for sheet in ordered for score in sheet.scores]
     failures = tuple(each for sheet in ordered for each in sheet.failures)
-    return Report(results / "index.html", sum(s.is_met for s in scores), len(scores), failures)
+    return Report(results / "index.html", *tally(scores), failures, headline(scores))
 
 
 def design_decks(design: Design) -> dict[str, str]:
@@ -94,11 +106,21 @@ def _chosen(only: Sequence[str]) -> list[str]:
     return [name for name in names if not only or wanted & {name, name.partition("/")[0]}]
 
 
+def _with_papers(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """A paper's own page draws on all its sheets, so a part of them gives none."""
+    ordered: list[Sheet] = []
+    for paper, group in groupby(sheets, key=lambda sheet: sheet.name.partition("/")[0]):
+        own = list(group)
+        ordered += paper_sheets(paper, own) if len(own) == len(_chosen([paper])) else own
+    return ordered
+
+
 def _keys(names: Sequence[str], designs: Iterable[Design]) -> dict[str, str]:
     """A page may draw on any design. If one changes, the others' points are still cached."""
     shared = digest(
         code_fingerprint("sizing", "chain", "report", "api"),
         library_fingerprint(),
+        [repr(chain_figures(name)) for name in SYSTEM_NAMES],
         [metadata.version(each) for each in ("neurospice", "matplotlib", "numpy", "scipy")],
         [(design.where.text, design_fingerprint(design)) for design in designs],
     )

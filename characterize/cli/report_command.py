@@ -23,6 +23,6 @@ def command(
     report = write_report(out, only=only or (), jobs=jobs, cache=not no_cache)
     for failure in report.failures:
         print(f"error: {failure}", file=sys.stderr)
-    print(f"{report.met} of {report.figures} published figures are met. Open {report.index}")
+    print(f"{report.headline} Open {report.index}")
     if report.failures:
         raise typer.Exit(FAILED)

@@ -1,9 +1,7 @@
 """The report's first page: the five systems, and the scoreboard of every published figure."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import groupby
-from typing import get_args
 
 from characterize.report.page import (
     MARKDOWN_NAME,
@@ -14,10 +12,17 @@ from characterize.report.page import (
     Paragraph,
     Picture,
 )
-from characterize.report.scores import LABELS, Score, score_table
+from characterize.report.scores import (
+    COUNTED,
+    LABELS,
+    NOT_SIMULATED,
+    Score,
+    headline,
+    scoreboard_table,
+    tally,
+)
 from characterize.report.sheets import Sheet
 from characterize.report.tables import TextTable, to_csv
-from characterize.study.design.published import Label
 
 _KEY_FIGURES = {
     "karimi2017/amplifier2": "noise.png",
@@ -33,13 +38,13 @@ _KEY_FIGURES = {
 
 def index_files(sheets: Sequence[Sheet], ngspice: int) -> dict[str, bytes | str]:
     scores = [score for sheet in sheets for score in sheet.scores]
-    blocks: list[Block] = [Paragraph(LABELS), _tally(scores)]
+    blocks: list[Block] = [Paragraph(headline(scores)), _tally(scores), Paragraph(LABELS)]
     for system, group in groupby(sheets, key=lambda sheet: sheet.name.partition("/")[0]):
         blocks += _system(system, list(group))
     blocks += [
         Heading("Scoreboard"),
         Paragraph("Every published figure, and ours beside it."),
-        _scoreboard(scores),
+        scoreboard_table(scores),
     ]
     subtitle = (
         f"Simulated at transistor level by ngspice {ngspice}. Each name links to a datasheet."
@@ -53,18 +58,17 @@ def index_files(sheets: Sequence[Sheet], ngspice: int) -> dict[str, bytes | str]
 
 
 def _tally(scores: Sequence[Score]) -> TextTable:
-    groups = {label: [s for s in scores if s.figure.label == label] for label in get_args(Label)}
-    rows = [
-        [label, str(len(group)), str(met := sum(s.is_met for s in group)), str(len(group) - met)]
-        for label, group in (groups | {"all": list(scores)}).items()
-    ]
+    counts = {label: tally(scores, label) for label in COUNTED}
+    counts |= {"all that are counted": tally(scores), "derived": tally(scores, "derived")}
+    rows = [[label, *map(str, (count, met, count - met))] for label, (met, count) in counts.items()]
+    rows.append([NOT_SIMULATED, str(tally(scores, NOT_SIMULATED)[1]), "–", "–"])
     return TextTable("", ["label", "figures", "met", "missed"], rows)
 
 
 def _system(name: str, sheets: Sequence[Sheet]) -> list[Block]:
     def met(sheet: Sheet) -> str:
-        count = f"{sum(score.is_met for score in sheet.scores)} of {len(sheet.scores)}"
-        return "failed (!)" if sheet.failures else count if sheet.scores else "–"
+        good, count = tally(sheet.scores)
+        return "failed (!)" if sheet.failures else f"{good} of {count}" if count else "–"
 
     rows = [[sheet.name, sheet.title, met(sheet)] for sheet in sheets]
     links = [sheet.name for sheet in sheets]
@@ -77,13 +81,3 @@ def _system(name: str, sheets: Sequence[Sheet]) -> list[Block]:
     source = next((sheet.source for sheet in sheets if sheet.source), "")
     table = TextTable("", ["name", "what", "figures met"], rows, links=links)
     return [Heading(name), Paragraph(source), table, Gallery(pictures)]
-
-
-def _scoreboard(scores: Sequence[Score]) -> TextTable:
-    table = score_table("", scores)
-    rows = [
-        [score.subject, *row, "" if score.is_met else score.figure.note]
-        for score, row in zip(scores, table.rows, strict=True)
-    ]
-    header = ["name", *table.header, "cause of the miss"]
-    return replace(table, header=header, rows=rows, notes=(), links=[s.subject for s in scores])

@@ -1,7 +1,8 @@
 """The report's folder for one design or one system: its pages, pictures and tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from characterize.chain.run import ChainResult
 from characterize.report.datasheet import datasheet, detail_blocks, record_scores, warning_blocks
@@ -13,11 +14,12 @@ from characterize.report.sizing_text import fit_table
 from characterize.report.tables import TextTable, format_value, to_csv
 from characterize.study.design.model import Design
 from characterize.study.exhibits import Exhibit
+from characterize.study.papers import chain_figures
 from characterize.study.results.record import Record
 from characterize.testbenches.results import Table
 
 _INDEX = "../.."
-_DIGITS = 4  # of the committed CSV files: more would show the solver's tolerance
+DIGITS = 4  # of the committed CSV files: more would show the solver's tolerance
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Sheet:
     files: Mapping[str, bytes | str]
     scores: Sequence[Score]
     failures: Sequence[str] = ()
+    #: Every number behind the page, for the paper's figures and tables to draw on.
+    results: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,23 +57,27 @@ def design_sheet(runs: DesignRuns) -> Sheet:
             Heading("The model fit"),
             *map(fit_table, runs.fit),
         ]
-    files = _page_files(datasheet(record, design, more, _INDEX))
-    files["metrics.csv"] = to_csv(record.rows, _DIGITS)
+    files = page_files(datasheet(record, design, more, _INDEX))
+    files["metrics.csv"] = to_csv(record.rows, DIGITS)
     if published.devices and devices:
-        files["devices.csv"] = to_csv(with_published(devices, published), _DIGITS)
+        files["devices.csv"] = to_csv(with_published(devices, published), DIGITS)
         files["devices.tex"] = device_text(design.title, devices, published).to_latex()
     failures = [f"{design.name}: {row['status']}: {row['cause']}" for row in record.failed]
     scores = [*record_scores(record), *paired]
-    return Sheet(design.name, design.title, published.source, files, scores, failures)
+    results = _design_results(runs)
+    return Sheet(design.name, design.title, published.source, files, scores, failures, results)
 
 
 def system_sheet(result: ChainResult) -> Sheet:
     name, titles = f"{result.name}/chain", result.metric_titles
-    scores = metric_scores(name, result.published, result.metrics, titles)
+    published = chain_figures(result.name)
+    # A figure whose metric the run lacks stays, as a miss.
+    asked = {key: key for key in published.figures} | dict(titles)
+    scores = metric_scores(name, published, result.metrics, asked)
     rows = [[titles[key], key, format_value(key, value)] for key, value in result.metrics.items()]
     blocks: list[Block] = [
         Heading("Beside the paper"),
-        Paragraph(f"{result.published.source}. {LABELS}"),
+        Paragraph(f"{published.source}. {LABELS}"),
         score_table("", scores),
         Heading("Performance"),
         TextTable("", ["metric", "key", "value"], rows),
@@ -78,12 +86,30 @@ def system_sheet(result: ChainResult) -> Sheet:
         Command("To run this chain:", f"characterize chain {result.name}"),
     ]
     subtitle = f"{result.name}: from the electrode to the decoded data, on extracted parameters."
-    files = _page_files(Page(result.title, subtitle, blocks, _INDEX))
+    files = page_files(Page(result.title, subtitle, blocks, _INDEX))
     failures = [f"{name}: {each}" for each in result.extraction.failures]
-    return Sheet(name, result.title, result.published.source, files, scores, failures)
+    results = _numbers({**result.metrics, "rate_hz": result.rate})
+    return Sheet(name, result.title, published.source, files, scores, failures, results)
 
 
-def _page_files(page: Page) -> dict[str, bytes | str]:
+def _design_results(runs: DesignRuns) -> dict[str, float]:
+    """Values, metrics, `m1.id_a`, and each exhibit's `NAME.min.METRIC` and `NAME.max.METRIC`."""
+    found: dict[str, Any] = {**runs.design.values(), **runs.nominal.rows[0]}
+    for row in runs.nominal.tables.get("devices", Table("", [])).rows:
+        found[f"{row['device']}.id_a"] = row["id_a"]
+    for exhibit, (own, *_) in runs.exhibits:
+        for key in own.metrics:
+            if None not in (column := [row[key] for row in own.rows]):
+                found[f"{exhibit.name}.min.{key}"] = min(column)
+                found[f"{exhibit.name}.max.{key}"] = max(column)
+    return _numbers(found)
+
+
+def _numbers(values: Mapping[str, Any]) -> dict[str, float]:
+    return {key: float(each) for key, each in values.items() if isinstance(each, int | float)}
+
+
+def page_files(page: Page) -> dict[str, bytes | str]:
     return page.markdown_files() | {HTML_NAME: page.to_html()}
 
 

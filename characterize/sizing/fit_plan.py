@@ -18,7 +18,7 @@ from characterize.testbenches.common.devices import named_devices
 from pyspice_cells.cards import Change, Overlay
 from pyspice_cells.element import checked_name
 from pyspice_cells.errors import InputError, unknown
-from pyspice_cells.units import Volts
+from pyspice_cells.units import Ratio, Volts
 
 _TYPES = ("nmos", "pmos")
 #: With no `changes`: a reason, an operation, the parameter under its models' names, and bounds.
@@ -28,6 +28,7 @@ _DEFAULTS = (
     ("Mobility.", "scale", ("u0", "kp", "uo"), [0.5, 2]),
     ("Flicker noise.", "scale", ("noia", "kf"), [0.01, 100]),
 )
+_ID_TOLERANCE = 0.15
 _COLUMNS = {"device": "device", "id_a": "id", "id": "id", "gm_id": "gm_id", "gm/id": "gm_id"}
 
 
@@ -45,6 +46,7 @@ class _Also:
     design: str
     set: Any = field(default_factory=dict)
     figures: Any = field(default_factory=dict)
+    id_tolerance: Mapping[str, Ratio] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class _Table:
     headroom: Volts = 0.0
     devices: str = ""
     figures: Any = field(default_factory=dict)
+    id_tolerance: Mapping[str, Ratio] = field(default_factory=dict)
     also: tuple[_Also, ...] = ()
     changes: tuple[_Change, ...] = ()
 
@@ -77,6 +80,11 @@ class Subject(NamedTuple):
     design: Design
     devices: Mapping[str, PublishedDevice]
     figures: Mapping[str, Figure]
+    id_tolerances: Mapping[str, float]
+
+    def id_tolerance(self, device: str) -> float:
+        """The unit of a current's residual, as a share of it."""
+        return self.id_tolerances.get(device) or self.devices[device].id_tolerance or _ID_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ def read_fit_plan(
     """`devices` replaces the design's device table, and `figures` add to its own."""
     where = design.where / "fit"
     table = from_table(_Table, design.sections.get("fit", {}), where)
-    own = _subject(design, table.figures, where / "figures")
+    own = _subject(design, table, where)
     own = own._replace(
         figures={**own.figures, **_figures(design, figures or {}, Where("--figure"))}
     )
@@ -164,15 +172,18 @@ def read_devices(design: Design, path: Path) -> dict[str, PublishedDevice]:
     return devices
 
 
-def _subject(design: Design, figures: object, where: Where) -> Subject:
+def _subject(design: Design, table: _Table | _Also, where: Where) -> Subject:
     """The published figures that are labelled `fitted` are the ones fitted to."""
     published, known = design.published, named_devices(design.build())
     for name in published.devices:
         if name not in known:
             place = design.where / "published" / "devices" / name
             raise place.error(unknown("device", name, known))
+    for name in table.id_tolerance.keys() - known:
+        raise (where / "id_tolerance").error(unknown("device", name, known))
     fitted = {key: each for key, each in published.figures.items() if each.label == "fitted"}
-    return Subject(design, published.devices, fitted | _figures(design, figures, where))
+    figures = fitted | _figures(design, table.figures, where / "figures")
+    return Subject(design, published.devices, figures, table.id_tolerance)
 
 
 def _figures(design: Design, table: object, where: Where) -> dict[str, Figure]:
@@ -196,7 +207,7 @@ def _also(design: Design, entry: _Also, where: Where) -> Subject:
         is_shipped = entry.design in design_names()
         other = load_design(entry.design if is_shipped else design.folder / entry.design)
     other = replace(other, technology=design.technology)
-    return _subject(other.set(dotted(entry.set, where), where), entry.figures, where)
+    return _subject(other.set(dotted(entry.set, where), where), entry, where)
 
 
 def _default_changes(subjects: Sequence[Subject]) -> Iterator[_Change]:

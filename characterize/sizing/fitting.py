@@ -153,9 +153,9 @@ def _compare(
             "metric": metric,
             "label": figure.label,
             "measured": figure.value,
-            "untouched": untouched[k].figures.metrics.get(metric),
-            "devices_only": early[k].figures.metrics.get(metric),
-            "overlay": (ours := final[k].figures.metrics.get(metric)),
+            "untouched": untouched[k].metrics.get(metric),
+            "devices_only": early[k].metrics.get(metric),
+            "overlay": (ours := final[k].metrics.get(metric)),
             "within_tolerance": ours is not None and figure.is_met(ours),
         }
         for k, subject in enumerate(plan.subjects)

@@ -1,7 +1,7 @@
 """How far a set of model cards lies from what was measured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,8 +29,14 @@ class Simulated(NamedTuple):
     @property
     def devices(self) -> dict[str, Row]:
         """The rows of the subject's measured devices."""
-        rows = table.rows if (table := self.bias.tables.get("devices")) else []
+        table = self.bias.tables.get("devices")
+        rows = table.rows if table and self.bias.status == "ok" else []
         return {name: row for name in self.subject.devices if (row := find_row(rows, name))}
+
+    @property
+    def metrics(self) -> Mapping[str, float]:
+        """None of a failed point's."""
+        return self.figures.metrics if self.figures.status == "ok" else {}
 
 
 def simulate(
@@ -68,13 +74,13 @@ def residuals(plan: FitPlan, simulated: Sequence[Simulated], *, figures: bool) -
             current, gm_id, headroom = (
                 float(rows[name][key] or 0.0) for key in ("id_a", "gm_id", "headroom_v")
             )
-            yield math.log(max(current, _TINY) / measured.id) / measured.id_tolerance
+            yield math.log(max(current, _TINY) / measured.id) / each.subject.id_tolerance(name)
             yield (gm_id / measured.gm_id - 1) / GM_ID_TOLERANCE
             may_be_unsaturated = rows[name]["region"] != "saturated" and not rows[name]["flagged"]
             lack = 0.0 if may_be_unsaturated else min(headroom - plan.headroom, 0.0)
             yield lack / _HEADROOM_TOLERANCE
         for metric, figure in each.subject.figures.items() if figures else ():
-            yield _figure_residual(metric, figure, each.figures.metrics.get(metric, math.nan))
+            yield _figure_residual(metric, figure, each.metrics.get(metric, math.nan))
 
 
 def _figure_residual(metric: str, figure: Figure, ours: float) -> float:
@@ -105,7 +111,7 @@ def device_rows(simulated: Sequence[Simulated]) -> list[Row]:
                 "gm_id": gm_id,
                 "gm_id_error_percent": round(100 * errors[1], 1),
                 "headroom_v": ours["headroom_v"],
-                "within_tolerance": abs(errors[0]) <= measured.id_tolerance
+                "within_tolerance": abs(errors[0]) <= each.subject.id_tolerance(name)
                 and abs(errors[1]) <= GM_ID_TOLERANCE,
             })  # fmt: skip
     return rows

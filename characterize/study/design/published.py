@@ -1,4 +1,4 @@
-"""A design file's `[published]` table: a paper's figures, and how ours compare."""
+"""A design file's `[published]` table: a paper's figures, and the rule that ours are judged by."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,8 +11,12 @@ from characterize.testbenches.results import metric_unit
 from pyspice_cells.units import Amperes, Ratio
 
 #: fitted: a model parameter was adjusted to reach it. sized: the paper gives no sizes, and ours
-#: were chosen to reach it. predicted: neither.
-Label = Literal["fitted", "sized", "predicted"]
+#: were chosen to reach it. derived: arithmetic on our own inputs. predicted: none of these.
+Label = Literal["predicted", "sized", "fitted", "derived"]
+Relation = Literal["about", "at least", "at most"]
+
+#: The one rule. A figure that is given as a bound has no tolerance.
+RULE_SHARE, RULE_DB = 0.1, 1.0
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,13 @@ class Figure:
 
     value: Any
     label: Label
-    #: How far ours may lie: "25%" of the value, or an amount in the metric's unit.
-    tolerance: Any = "25%"
-    relation: Literal["about", "at least", "at most"] = "about"
+    #: In place of the rule: "5%" of the value, or an amount in the metric's unit.
+    tolerance: Any = None
+    relation: Relation = "about"
     #: The cause of a miss, or what a reader must know to compare the two.
     note: str = ""
+    #: Its table or section in the paper.
+    at: str = ""
 
     def is_met(self, ours: float) -> bool:
         if self.relation == "about":
@@ -37,7 +43,9 @@ class Figure:
         unit = metric_unit(metric).removesuffix("rms").removesuffix("pp")
         with where.blamed():
             value = parse_quantity(self.value, unit)
-            if str(self.tolerance).endswith("%"):
+            if self.tolerance is None:
+                tolerance = RULE_DB if unit.startswith("dB") else RULE_SHARE * abs(value)
+            elif str(self.tolerance).endswith("%"):
                 tolerance = parse_quantity(self.tolerance, "") * abs(value)
             else:
                 tolerance = parse_quantity(self.tolerance, unit)
@@ -48,7 +56,8 @@ class Figure:
 class PublishedDevice:
     id: Amperes
     gm_id: Ratio
-    id_tolerance: Ratio = 0.15
+    #: In place of the rule, as a share of the current.
+    id_tolerance: Ratio | None = None
     id_label: Label = "predicted"
     gm_id_label: Label = "predicted"
     #: The cause of a miss.
@@ -56,8 +65,9 @@ class PublishedDevice:
 
     def figures(self) -> list[tuple[str, str, Figure]]:
         """Each with its key in the device table, and its title."""
-        current = Figure(self.id, self.id_label, self.id_tolerance * self.id, note=self.note)
-        efficiency = Figure(self.gm_id, self.gm_id_label, 0.1 * self.gm_id, note=self.note)
+        share = self.id_tolerance or RULE_SHARE
+        current = Figure(self.id, self.id_label, share * self.id, note=self.note)
+        efficiency = Figure(self.gm_id, self.gm_id_label, RULE_SHARE * self.gm_id, note=self.note)
         return [("id_a", "I_D", current), ("gm_id", "gm/ID", efficiency)]
 
 
