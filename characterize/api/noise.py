@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,11 +17,11 @@ from characterize.inputs.places import Where
 from characterize.periodic.circuit import Output
 from characterize.periodic.question import Question, answer
 from characterize.periodic.relevance import reaching
-from characterize.process.imported_deck import ImportedDeck, read_deck
+from characterize.process.imported_deck import ImportedDeck, parse_deck
 from characterize.process.technology_file import find_technology
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker
-from pyspice_cells.errors import InputError
+from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import ZERO_CELSIUS, Celsius, Count, Hertz, Seconds, Unit, engineering
 from pyspice_cells.variation import Deviation, mismatch_deviations
 
@@ -51,6 +51,8 @@ def noise(
     offset: bool = False,
     tech: str | None = None,
     temp: Quantity | None = None,
+    corner: str | None = None,
+    set: Mapping[str, Any] | None = None,
 ) -> NoiseResult:
     """Noise at a node, between two, or in `i(VSOURCE)`; and referred to one source or a pair.
 
@@ -77,7 +79,7 @@ def noise(
     else:
         hertz = np.empty(0) if is_sample else _frequencies(freq, seconds)
     lowest = convert(Hertz, 1.0 if flicker_from is None else flicker_from, Where("--flicker-from"))
-    read = read_deck(Path(deck), None if tech is None else find_technology(tech))
+    read = _read(Path(deck), tech, corner, set or {})
     drive = _drive(read, input)
     if zin and any(name[0] != "v" for name in drive):
         raise InputError("--zin: an input impedance needs a voltage source as --input")
@@ -93,6 +95,27 @@ def noise(
         found = in_worker(answer, question)
     notes = _notes(read, kept, offset)
     return noise_result(question, found, notes, in_band=band is not None, with_shares=shares)
+
+
+def _read(
+    path: Path, tech: str | None, corner: str | None, values: Mapping[str, Any]
+) -> ImportedDeck:
+    technology = None if tech is None else find_technology(tech)
+    parsed = parse_deck(path, technology, as_testbench=corner is not None)
+    if corner is not None:
+        corner = corner.lower()
+        with Where("--corner").blamed():
+            if technology:
+                technology = technology.at(corner)
+            elif corner not in parsed.library.packed:
+                raise InputError(unknown("corner", corner, parsed.library.packed))
+    read = parsed.built(technology, corner or "")
+    variables, chosen = read.flattener.variables, {}
+    for written, value in values.items():
+        if (name := written.lower()) not in variables.written:
+            raise Where("--set").error(unknown("parameter", written, variables.written))
+        chosen[name] = convert(variables.annotations.get(name, float), value, Where("--set") / name)
+    return parsed.built(technology, corner or "", chosen) if chosen else read
 
 
 def _notes(read: ImportedDeck, kept: set[str], offset: bool) -> list[str]:

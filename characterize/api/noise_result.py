@@ -182,7 +182,7 @@ def _percentages(question: Question, powers: Mapping[str, Any]) -> dict[str, Rea
         labels = {name: name for name in labels}
     heard = {name: np.atleast_1d(power) for name, power in powers.items() if np.any(power)}
     whole = np.maximum(sum(heard.values()), 1e-300)
-    shares = {labels[name]: 100 * power / whole for name, power in heard.items()}
+    shares = {labels.get(name, name): 100 * power / whole for name, power in heard.items()}
     return dict(sorted(shares.items(), key=lambda item: -item[1].max()))
 
 

@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from characterize.cli.common import JsonOption, TempOption, print_json, warn
+from characterize.cli.common import (
+    CornerOption,
+    JsonOption,
+    SetOption,
+    TempOption,
+    assignments,
+    print_json,
+    warn,
+)
 
 
 def command(
@@ -47,6 +55,8 @@ def command(
         typer.Option("--tech", metavar="TECH", help="Supplies the models and their mismatch."),
     ] = None,
     temp: TempOption = None,
+    corner: CornerOption = None,
+    set: SetOption = None,
     json: JsonOption = False,
 ) -> None:
     """Noise of any deck: at the bias point, clocked, or at one instant."""
@@ -55,7 +65,7 @@ def command(
     result = noise(
         deck, output=output, input=input, freq=freq, band=band, period=period, at=at,
         sideband=sideband, flicker_from=flicker_from, zin=zin, shares=shares, offset=offset,
-        tech=tech, temp=temp,
+        tech=tech, temp=temp, corner=corner, set=assignments("--set", set),
     )  # fmt: skip
     warn(result.warnings)
     if json:

@@ -1,6 +1,7 @@
 """Noise, gain and impedance at the operating point, by ngspice's own analyses: of any element."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -8,13 +9,17 @@ import numpy as np
 
 from characterize.circuit.deck import Deck
 from characterize.periodic.circuit import Output
+from characterize.periodic.elements import is_linear
 from characterize.periodic.results import Response, Spectrum
 from characterize.spice.bias_table import mechanisms
-from characterize.spice.results import Complex, Real
+from characterize.spice.results import Complex, NoiseSpectrum, Real
 from characterize.spice.simulator import simulator
 from pyspice_cells.element import Element, controlled, resistor, source
 
 _SENSED, _REFERENCE = "noise.output", "v.noise.reference"
+_FLICKER = re.compile("1overf|flicker")
+#: More share one entry: ngspice's cost for each share grows with their number.
+_MOST_RESISTORS = 1000
 
 
 def bias_noise(deck: Deck, output: Output, hertz: Real, drive: Mapping[str, float]) -> Spectrum:
@@ -25,13 +30,18 @@ def bias_noise(deck: Deck, output: Output, hertz: Real, drive: Mapping[str, floa
         source(_REFERENCE, "noise.reference", "0", ac=1.0),
         resistor("r.noise.reference", "noise.reference", "0", 1.0),
     )
-    spectra = [
-        simulator().noise(sensed, (_SENSED, "0"), _REFERENCE, f, f, 1, shares=True) for f in hertz
-    ]
-    names = [part.name for part in deck.elements if part.name in spectra[0].shares]
-    shares = {name: np.array([s.shares[name]["total"][0] for s in spectra]) for name in names}
-    flicker = np.array([sum(map(_flicker, each.shares.values())) for each in spectra])
-    white = (np.array([each.output[0] for each in spectra]) - flicker).clip(0)
+    wires = [part for part in deck.elements if part.letter == "r" and is_linear(part)]
+    if len(wires) > _MOST_RESISTORS:
+        total = _spectrum(sensed, hertz, shares=False).output
+        listed = _spectrum(sensed.with_elements(*(r.with_values(noisy=0) for r in wires)), hertz)
+        shares = {f"{len(wires)} resistors": (total - listed.output).clip(0)}
+    else:
+        listed = _spectrum(sensed, hertz)
+        total, shares = listed.output, {}
+    own = {p.name: listed.shares[p.name] for p in deck.elements if p.name in listed.shares}
+    shares |= {name: each.get("total", sum(each.values())) for name, each in own.items()}
+    flicker = sum(map(_flicker, listed.shares.values()), np.zeros(len(hertz)))
+    white = (total - flicker).clip(0)
     gain = _response(sensed, hertz, {_SENSED: 1.0}) * (1 if drive else math.nan)
     ranked = dict(sorted(shares.items(), key=lambda item: -item[1].sum()))
     return Spectrum(hertz, white, flicker, gain, ranked, np.zeros(len(hertz)))
@@ -65,5 +75,17 @@ def _response(deck: Deck, hertz: Real, probes: Mapping[str, float]) -> Complex:
     return np.array([sum(w * point[probe][0] for probe, w in probes.items()) for point in points])
 
 
-def _flicker(shares: Mapping[str, Real]) -> float:
-    return sum(share[0] for name, share in mechanisms(shares).items() if name.startswith("1overf"))
+def _spectrum(deck: Deck, hertz: Real, shares: bool = True) -> NoiseSpectrum:
+    points = [
+        simulator().noise(deck, (_SENSED, "0"), _REFERENCE, f, f, 1, shares=shares) for f in hertz
+    ]
+    by_element = {
+        name: {key: np.concatenate([point.shares[name][key] for point in points]) for key in own}
+        for name, own in points[0].shares.items()
+    }
+    output = np.concatenate([point.output for point in points])
+    return NoiseSpectrum(hertz, output, output, by_element)
+
+
+def _flicker(shares: Mapping[str, Real]) -> Real | float:
+    return sum(share for name, share in mechanisms(shares).items() if _FLICKER.search(name))
