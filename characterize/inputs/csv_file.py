@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -41,6 +41,8 @@ class CsvFile:
     separator: str
     #: The decimal mark, or "" if the file does not show it.
     decimal: str
+    #: The cells of a second header row, if one was looked for and gives the columns' units.
+    units: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[CsvRow]:
         """Rows that hold something, each `width` trimmed cells long."""
@@ -92,8 +94,14 @@ class CsvFile:
             return parse_quantity(text, unit)
 
 
-def read_csv(path: Path, columns: Collection[str] = ()) -> CsvFile:
-    """Find a file's dialect and header. A row that names one of `columns` is the header."""
+def read_csv(
+    path: Path, columns: Collection[str] = (), is_unit: Callable[[str], bool] | None = None
+) -> CsvFile:
+    """Find a file's dialect and header. A row that names one of `columns` is the header.
+
+    With `is_unit`, a row of units may stand between the names and the data, and as the columns
+    are then read by their place, their names may repeat.
+    """
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: expected a CSV file, not a folder or a pipe")
     lines = list(islice(read_lines(path), _SAMPLE))
@@ -103,13 +111,20 @@ def read_csv(path: Path, columns: Collection[str] = ()) -> CsvFile:
         raise InputError(f"{path}: the file holds no rows")
     header, first = _header(rows, {name.lower() for name in columns})
     data = rows[first:]
+    units: tuple[str, ...] = ()
+    if is_unit and first > 1 and any(map(is_unit, rows[first - 1].cells)):
+        upper = rows[first - 2]
+        is_wide = len(upper.cells) >= max(_commonest_width(rows), len(rows[first - 1].cells))
+        is_title = len(upper.cells) == 1 and upper.line + 1 < rows[first - 1].line
+        if is_wide and not is_title and not all(map(_NUMERIC.fullmatch, upper.cells[1:] or [""])):
+            header, units = upper, tuple(rows[first - 1].cells)
     names = tuple(header.cells) if header else ()
     above = rows[first - 1].line if first else 0
     for name, count in Counter(name.lower() for name in names if name).items():
-        if count > 1:
+        if count > 1 and not is_unit:
             raise InputError(f"{path}:{above}: two columns are named {name!r}")
     width = len(names) or _commonest_width(data)
-    return CsvFile(path, names, above, width, separator, _decimal_mark(data, separator))
+    return CsvFile(path, names, above, width, separator, _decimal_mark(data, separator), units)
 
 
 def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[CsvRow]:

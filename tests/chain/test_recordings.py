@@ -156,6 +156,12 @@ def test_a_run_that_stops_leaves_the_earlier_output(tmp_path):
 
 def test_an_empty_column_is_named_and_not_taken_for_a_cut(tmp_path):
     (path := tmp_path / "empty.csv").write_text("C3_uV,C4_uV\n" + "1.5,\n2.5,\n" * 50)
-    with pytest.raises(InputError, match=r"empty\.csv:2: C4_uV: the sample is missing"):
+    recording = open_recording(path, rate=200)
+    assert (recording.labels, recording.samples) == (("C3",), 100)
+    assert "dead: C4" in recording.notes[0]
+
+
+def test_a_missing_sample_names_its_line(tmp_path):
+    (path := tmp_path / "hole.csv").write_text("C3_uV,C4_uV\n1.5,1\n2.5,\n" + "1,2\n" * 50)
+    with pytest.raises(InputError, match=r"hole\.csv:3: C4_uV: the sample is missing"):
         open_recording(path, rate=200)
-    assert open_recording(path, rate=200, channels="C3").samples == 100

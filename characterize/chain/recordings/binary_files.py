@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
@@ -10,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from characterize.chain.recordings.recording import block_length, numbered
-from characterize.chain.recordings.stored import Column, Stored, damaged
+from characterize.chain.recordings.recording import numbered
+from characterize.chain.recordings.stored import Column, Stored, damaged, spans
 from characterize.spice.results import Real
 from pyspice_cells.errors import InputError
 
@@ -33,30 +34,43 @@ def open_npy(path: Path) -> Stored:
             f"{path}: expected real numbers in one or two dimensions, got {dtype} of shape {shape}"
         )
     samples = max(shape)
-    channels, notes = math.prod(shape) // samples, []
-    if channels > 1:
-        notes.append(f"its shape {shape} is read as {channels} channels of {samples} samples")
-    stored = (path.stat().st_size - start) // dtype.itemsize
-    interleaved = (shape[0] == samples) != fortran
+    channels = math.prod(shape) // samples
+    columns = tuple(map(Column, numbered(channels)))
+    stored = plain_array(path, start, dtype, columns, samples, (shape[0] == samples) != fortran)
+    return replace(stored, notes=shape_note(shape))
+
+
+def shape_note(shape: tuple[int, ...]) -> tuple[str, ...]:
+    channels = math.prod(shape) // max(shape)
+    note = f"its shape {shape} is read as {channels} channels of {max(shape)} samples"
+    return (note,) * (channels > 1)
+
+
+def plain_array(
+    path: Path, start: int, dtype: np.dtype[Any], columns: tuple[Column, ...], samples: int,
+    interleaved: bool,
+) -> Stored:  # fmt: skip
+    """Numbers from byte `start` on: scan after scan, or else channel after channel."""
+    channels, stored = len(columns), (path.stat().st_size - start) // dtype.itemsize
     whole = stored // channels if interleaved else stored - (channels - 1) * samples
-    whole = min(max(whole, 0), samples)
+    whole, source = min(max(whole, 0), samples), path.resolve()
 
     def read(rows: list[int]) -> Iterator[Real]:
-        with path.open("rb") as file:
+        with source.open("rb") as file:
 
             def values(first: int, count: int) -> Any:
                 file.seek(start + first * dtype.itemsize)
                 return np.fromfile(file, dtype, count)
 
-            for first, count in _spans(whole, channels):
+            for span in spans(whole, channels):
+                first, count = span.start, span.stop - span.start
                 if interleaved:
                     scans = values(first * channels, count * channels).reshape(count, channels)
                     yield scans.T[rows].astype(float)
                 else:
                     yield np.array([values(row * samples + first, count) for row in rows], float)
 
-    columns = tuple(map(Column, numbered(channels)))
-    return Stored(columns, lambda _: whole, read, tuple(notes), _shortfall(whole, samples))
+    return Stored(columns, lambda _: whole, read, (), _shortfall(whole, samples))
 
 
 def open_wav(path: Path) -> Stored:
@@ -75,11 +89,13 @@ def open_wav(path: Path) -> Stored:
     if width not in known.get(code, ()) or scan != width * channels:
         raise damaged(path, "WAV", "expected uncompressed integer or floating-point samples")
     whole = min(size, path.stat().st_size - start) // scan
+    source = path.resolve()
 
     def read(rows: list[int]) -> Iterator[Real]:
-        with path.open("rb") as file:
+        with source.open("rb") as file:
             file.seek(start)
-            for _, count in _spans(whole, channels):
+            for span in spans(whole, channels):
+                count = span.stop - span.start
                 values = _wav_values(file.read(count * scan), code, width)
                 yield values.reshape(count, channels).T[rows]
 
@@ -111,11 +127,6 @@ def _wav_values(data: bytes, code: int, width: int) -> Real:
     padded = np.zeros((len(data) // width, 4), np.uint8)
     padded[:, 4 - width :] = np.frombuffer(data, np.uint8).reshape(-1, width)
     return (padded.view("<i4").ravel() >> 8 * (4 - width)).astype(float)
-
-
-def _spans(samples: int, channels: int) -> Iterator[tuple[int, int]]:
-    step = block_length(channels)
-    return ((first, min(step, samples - first)) for first in range(0, samples, step))
 
 
 def _shortfall(whole: int, declared: int) -> str:

@@ -25,11 +25,8 @@ def open_edf(path: Path) -> Stored:
         declared = int(header[_RECORDS])
         records, spare = divmod(path.stat().st_size - len(header), record_size)
         signals = _decoded(header, b"", record_size).signals
-        columns = tuple(
-            Column(each.label, each.sampling_frequency, each.physical_dimension) for each in signals
-        )
+        columns = tuple(map(_column, signals))
         lengths = [each.samples_per_data_record for each in signals]
-        ranges = [(*each.digital_range, *each.physical_range) for each in signals]
     except (ValueError, ZeroDivisionError, IndexError) as error:
         raise damaged(path, "EDF or BDF", error) from None
     if header[_RESERVED][3:5] == b"+D" and not _is_continuous(path, header):
@@ -39,13 +36,11 @@ def open_edf(path: Path) -> Stored:
         promised = f"its header declares {declared} data records" if declared > 0 else "it ends"
         truncation = f"{promised} and {records} whole ones are there"
     records = records if declared < 0 else min(records, declared)
+    source = path.resolve()
 
     def read(rows: list[int]) -> Iterator[Real]:
-        for row in rows:
-            if ranges[row][0] == ranges[row][1] or ranges[row][2] == ranges[row][3]:
-                raise InputError(f"{path}: {columns[row].label} has an empty range, so no scale")
         step = max(_BYTES_AT_ONCE // record_size, 1)
-        with path.open("rb") as file:
+        with source.open("rb") as file:
             file.seek(len(header))
             for first in range(0, records, step):
                 data = file.read(min(step, records - first) * record_size)
@@ -53,6 +48,15 @@ def open_edf(path: Path) -> Stored:
                 yield np.array([part[row].data for row in rows])
 
     return Stored(columns, lambda row: records * lengths[row], read, (), truncation)
+
+
+def _column(signal: Any) -> Column:
+    try:
+        is_empty = any(low == high for low, high in (signal.digital_range, signal.physical_range))
+    except ValueError:  # the fields are blank
+        is_empty = True
+    blank = "its range is empty" * is_empty
+    return Column(signal.label, signal.sampling_frequency, signal.physical_dimension, blank)
 
 
 def write_edf(

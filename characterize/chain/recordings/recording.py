@@ -18,7 +18,12 @@ _SAMPLES_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class Recording:
-    """Volts at `rate` samples a second. It can be read any number of times."""
+    """Volts at `rate` samples a second. It can be read any number of times.
+
+    >>> recording = Recording.from_array(np.zeros((2, 500)), rate=250)
+    >>> recording.channels, recording.seconds, recording.resampled(1000).samples
+    (2, 2.0, 2000)
+    """
 
     name: str
     rate: float
@@ -28,6 +33,7 @@ class Recording:
     read: Callable[[], Iterable[Real]]
     #: What the user should know of how the file was read.
     notes: tuple[str, ...] = ()
+    #: The ground truth: `spikes(start, stop)` gives each trough's channel and time, in seconds.
     spikes: SpikeTruth | None = None
 
     @classmethod
@@ -66,15 +72,35 @@ class Recording:
     def with_notes(self, notes: Iterable[str]) -> "Recording":
         return replace(self, notes=tuple(notes))
 
+    def with_spikes(self, channels: Codes, times: Real) -> "Recording":
+        """With a ground truth: each spike's channel, from zero, and its time in seconds."""
+        order = np.argsort(times)
+        rows, instants = np.asarray(channels, np.int64)[order], np.asarray(times, float)[order]
+
+        def between(start: float, stop: float) -> tuple[Codes, Real]:
+            inside = slice(*instants.searchsorted([start, stop]))
+            return rows[inside], instants[inside]
+
+        return replace(self, spikes=between)
+
     def pick(self, rows: list[int]) -> "Recording":
         """These channels, counted from zero."""
         if rows == list(range(self.channels)):
             return self
+        truth, places = self.spikes, np.full(self.channels, -1)
+        places[rows] = range(len(rows))
+
+        def picked(start: float, stop: float) -> tuple[Codes, Real]:
+            assert truth
+            channels, times = truth(start, stop)
+            kept = places[channels] >= 0
+            return places[channels[kept]], times[kept]
+
         return replace(
             self,
             labels=tuple(self.labels[row] for row in rows),
             read=lambda: (piece[rows] for piece in self.read()),
-            spikes=None,
+            spikes=picked if truth else None,
         )
 
     def resampled(self, rate: float) -> "Recording":

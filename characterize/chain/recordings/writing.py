@@ -1,4 +1,4 @@
-"""Writes decoded samples as EDF, NPY or CSV. The file appears only when it is whole."""
+"""Writes decoded samples as EDF, NWB, NPY or CSV. The file appears only when it is whole."""
 
 import csv
 import io
@@ -14,10 +14,12 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from characterize.chain.recordings.edf_file import write_edf
+from characterize.chain.recordings.nwb_file import write_nwb
+from characterize.chain.recordings.stored import from_extra
 from characterize.spice.results import Real
 from pyspice_cells.errors import InputError
 
-_SUFFIXES = (".edf", ".npy", ".csv")
+_SUFFIXES = (".edf", ".nwb", ".npy", ".csv")
 _SPOOLED = np.dtype("<f4")
 
 
@@ -27,11 +29,19 @@ def check_output(path: str | PathLike[str]) -> Path:
         raise InputError(f"{path}: expected an output that ends in {', '.join(_SUFFIXES)}")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: expected a file's name, in a folder that exists")
+    if path.suffix.lower() == ".nwb":
+        from_extra("pynwb", path)
     return path
 
 
 class RecordingWriter:
-    """A context manager. Samples wait on disk, as EDF's scale depends on all of them."""
+    """Writes volts at `rate` Hz. Samples wait on disk, as EDF's scale depends on all of them.
+
+    >>> with RecordingWriter("decoded.npy", 500, ["C3", "C4"]) as writer:
+    ...     writer.write(np.zeros((2, 100)))
+    >>> np.load("decoded.npy").shape
+    (100, 2)
+    """
 
     def __init__(self, path: str | PathLike[str], rate: float, labels: Sequence[str]) -> None:
         self._path, self._rate, self._labels = check_output(path), rate, list(labels)
@@ -50,11 +60,15 @@ class RecordingWriter:
         self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
     ) -> None:
         with self._folder as folder, self._spool:
-            if kind is None:
-                whole = Path(folder) / "whole"
+            if kind is not None:
+                return
+            whole = Path(folder) / f"whole{self._kind}"
+            if self._kind == ".nwb":
+                write_nwb(whole, self._scans(4096), self._samples, self._rate, self._labels)
+            else:
                 with whole.open("wb") as file:
                     {".edf": self._edf, ".npy": self._npy, ".csv": self._csv}[self._kind](file)
-                whole.replace(self._path)
+            whole.replace(self._path)
 
     def write(self, volts: Real) -> None:
         """The next samples, of shape (channels, n)."""
