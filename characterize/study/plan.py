@@ -1,6 +1,5 @@
 """A study's points: sweeps × corners × Monte Carlo samples."""
 
-import itertools
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,23 +11,22 @@ from characterize.inputs.fields import convert, lower_keys
 from characterize.inputs.places import Where
 from characterize.study.design.limits import Limit, design_limits, read_limits
 from characterize.study.design.model import Design
+from characterize.study.grid import Grid
 from characterize.study.point import Point
 from characterize.study.running.pool import Batch
+from characterize.study.samples.drawing import Options as Options
+from characterize.study.samples.drawing import Samples, read_samples
 from characterize.study.sweeps import Range, Sweep, parse_sweep, read_points, sweep_length
+from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError, unknown
-from pyspice_cells.units import Code, Count
-from pyspice_cells.variation import Variation
 
 MOST_POINTS = 1_000_000
 #: The keys of a `[study]` table, which are also `run`'s options.
 STUDY_KEYS = (
     "sweep", "zip", "points", "corners", "supplies", "temps", "mc", "seed", "sample",
-    "variation", "metrics",
+    "variation", "sampling", "metrics",
 )  # fmt: skip
 _CONDITIONS = {"corners": "corner", "supplies": "supply", "temps": "temperature"}
-
-#: Each option as it was written, and where.
-Options = Mapping[str, tuple[Any, Where]]
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,15 @@ class Plan:
     logarithmic: tuple[str, ...] = ()
     #: The limits that are left out, because their metrics are.
     unchecked: tuple[str, ...] = ()
+    samples: Samples = field(default_factory=Samples)
 
     def batch(self, *, detail: bool = False) -> Batch:
-        return Batch(self.design, self.points, self.metrics, detail)
+        return Batch(self.design, self.points[:], self.metrics, detail)
+
+    def is_met(self, outcome: Outcome) -> bool:
+        """Whether a point ran and met every limit."""
+        met = (limit.is_met(outcome.metrics.get(key)) for key, limit in self.limits.items())
+        return outcome.status == "ok" and all(met)
 
 
 def table_options(table: object, where: Where, pinned: Collection[str] = ()) -> Options:
@@ -87,35 +91,27 @@ def make_plan(
     paths = [*listed[0], *sweeps, *conditions]
     for path in {path for path in paths if paths.count(path) > 1}:
         raise InputError(f"{path} is swept twice; expected each parameter in one place")
-    samples = _samples(option("mc", Count, None), option("sample", Code, None))
-    seed, variation = option("seed", Code, 0), option("variation", Variation, "both")
+    samples = read_samples(design, options)
 
     groups = [sweeps] if option("zip", bool, False) else [{p: v} for p, v in sweeps.items()]
     groups = [*filter(None, groups), *({p: v} for p, v in conditions.items())]
-    _check_size([len(listed), *map(_common_length, groups), max(len(samples), 1)])
-    steps = [
-        [dict(zip(group, each, strict=True)) for each in zip(*group.values(), strict=True)]
-        for group in groups
-    ]
-    points = [
-        Point({k: v for part in parts for k, v in part.items()}, sample, seed, variation)
-        for parts in itertools.product(listed, *steps)
-        for sample in samples or [None]
-    ]
+    drawn = max(samples.numbers.stop - samples.numbers.start, 1)
+    _check_size([len(listed), *map(_common_length, groups), drawn])
+    points = Grid(listed, groups, samples)
 
     limits = design_limits(design)
     added = read_limits(design, *more_limits) if more_limits else {}
     if "metrics" in options:
         metrics = _metrics(design, *options["metrics"])
     else:
-        many, sampled = len(points) > 1, bool(samples)
+        many, sampled = len(points) > 1, bool(samples.numbers)
         metrics = (*design.testbench.default_metrics(many_points=many, sampled=sampled), *limits)
     metrics = tuple(dict.fromkeys((*metrics, *added)))
     return Plan(
         design, points, metrics, {k: v for k, v in (limits | added).items() if k in metrics},
         (*listed[0], *sweeps), tuple(conditions),
         tuple(p for p, sweep in sweeps.items() if isinstance(sweep, Range) and sweep.log),
-        tuple(key for key in limits if key not in metrics),
+        tuple(key for key in limits if key not in metrics), samples,
     )  # fmt: skip
 
 
@@ -149,14 +145,6 @@ def _listed(design: Design, points: Any, where: Where) -> list[dict[str, Any]]:
     values = design.values()
     own = {path: values[path] for each in parsed for path in each}
     return [own | each for each in parsed]
-
-
-def _samples(count: int | None, single: int | None) -> range:
-    if count is not None and single is not None:
-        raise InputError("--sample picks one Monte Carlo sample; expected it or --mc, not both")
-    if count and count > MOST_POINTS:
-        _check_size([count])
-    return range(count or 0) if single is None else range(single, single + 1)
 
 
 def _common_length(sweeps: Mapping[str, Sweep]) -> int:

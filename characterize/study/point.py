@@ -15,7 +15,8 @@ class Point:
     sample: int | None = None
     seed: int = 0
     variation: Variation = "both"
-    #: Chosen values of the random variables, in σ, in place of a sample's. The others are at 0.
+    #: Chosen values of the random variables, in σ, in place of a sample's. Without a sample,
+    #: the others are at 0.
     sigmas: Mapping[str, float] | None = None
 
     @property
@@ -24,6 +25,6 @@ class Point:
 
     def draw(self, name: str) -> float:
         """The standard normal value of one random variable."""
-        if self.sigmas is not None:
+        if self.sigmas is not None and (self.sample is None or name in self.sigmas):
             return self.sigmas.get(name, 0.0)
         return draw(self.seed, self.sample or 0, name)

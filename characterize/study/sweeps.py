@@ -28,13 +28,15 @@ class Range:
     whole: bool
 
     def __iter__(self) -> Iterator[float]:
-        for index in range(self.count):
-            share = index / max(self.count - 1, 1)
-            if self.log:
-                value = self.first * (self.last / self.first) ** share
-            else:
-                value = self.first * (1 - share) + self.last * share
-            yield round(value) if self.whole else _tidy(value)
+        return map(self.__getitem__, range(self.count))
+
+    def __getitem__(self, index: int) -> float:
+        share = index / max(self.count - 1, 1)
+        if self.log:
+            value = self.first * (self.last / self.first) ** share
+        else:
+            value = self.first * (1 - share) + self.last * share
+        return round(value) if self.whole else _tidy(value)
 
 
 Sweep = Range | tuple[Any, ...]

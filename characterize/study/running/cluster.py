@@ -53,6 +53,10 @@ def cluster_installation(client: Any) -> Installation:
     return found
 
 
+def threads(client: Any) -> int:
+    return max(1, sum(client.nthreads().values()))
+
+
 def run_on_cluster(
     client: Any,
     expected: Installation,
@@ -62,8 +66,7 @@ def run_on_cluster(
 ) -> Generator[dict[Place, Outcome], None, None]:
     from distributed import KilledWorker, as_completed
 
-    threads = max(1, sum(client.nthreads().values()))
-    size = max(1, min(_LARGEST_CHUNK, len(places) // (_CHUNKS_PER_THREAD * threads)))
+    size = max(1, min(_LARGEST_CHUNK, len(places) // (_CHUNKS_PER_THREAD * threads(client))))
     pending = {}
     for number, group in itertools.groupby(places, key=lambda place: place[0]):
         while chunk := list(itertools.islice(group, size)):

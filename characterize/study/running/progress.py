@@ -44,7 +44,7 @@ class _Lines:
     def advance(self, count: int) -> None:
         self._done += count
         now = time.monotonic()
-        if now - self._printed >= _SECONDS_BETWEEN_LINES:
+        if count and now - self._printed >= _SECONDS_BETWEEN_LINES:
             self._printed = now
             pace = (now - self._started) / (self._done - self._first)
             left = timedelta(seconds=round(pace * (self._total - self._done)))

@@ -1,9 +1,9 @@
 """Runs points: from the cache where it can, and in worker processes where it must."""
 
 import shutil
-from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,9 @@ class Runner:
     client: Any = None  # a dask.distributed client
     #: With the cache off, still keep finished points until `forget` is called.
     resumable: bool = False
-    _unfinished: list[Path] = field(default_factory=list, init=False)
+    #: In place of a bar of its own: called with each count of finished points.
+    advance: Callable[[int], None] | None = None
+    _unfinished: list[Path] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -60,8 +62,11 @@ class Runner:
         if remote:
             stream = cluster.run_on_cluster(self.client, remote, batches, todo, self.time_limit)
         else:
-            stream = run_locally(batches, todo, self.jobs or usable_cores(), self.time_limit)
-        with closing(stream), progress_of(self.progress, len(keys), len(outcomes)) as advance:
+            stream = run_locally(batches, todo, self.workers(), self.time_limit)
+        bar = progress_of(self.progress, len(keys), len(outcomes))
+        if self.advance:
+            self.advance(len(outcomes))
+        with closing(stream), nullcontext(self.advance) if self.advance else bar as advance:
             for finished in stream:
                 outcomes |= finished
                 if store:
@@ -74,6 +79,13 @@ class Runner:
             if not self.cache:
                 self._unfinished.append(store.folder)
         return [[outcomes[b, i] for i in range(len(each.points))] for b, each in enumerate(batches)]
+
+    def reporting_to(self, advance: Callable[[int], None]) -> "Runner":
+        """For runs that are parts of one task, with one progress bar."""
+        return replace(self, advance=advance)
+
+    def workers(self) -> int:
+        return cluster.threads(self.client) if self.client else self.jobs or usable_cores()
 
     def forget(self) -> None:
         """Drop what was kept only for resuming, once the results are safe."""
@@ -125,6 +137,6 @@ def _keys(batches: Sequence[Batch], library: str) -> dict[Place, str]:
                 () if point.sample is None else (point.sample, point.seed, point.variation)
             )
             if point.sigmas is not None:
-                sample = (sorted(point.sigmas.items()), point.variation)
+                sample = (sample, sorted(point.sigmas.items()), point.variation)
             keys[number, index] = digest(shared, sorted(point.values.items()), sample)
     return keys

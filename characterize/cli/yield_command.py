@@ -1,0 +1,54 @@
+"""`characterize yield`."""
+
+from typing import Annotated, Any
+
+from characterize.cli.common import (
+    CornerOption,
+    DesignArgument,
+    JobsOption,
+    JsonOption,
+    LimitOption,
+    NoCacheOption,
+    SetOption,
+    TechOption,
+    TempOption,
+    assignments,
+    limit_table,
+    option,
+    print_json,
+    warn,
+)
+
+
+def command(
+    design: DesignArgument,
+    limit: LimitOption = None,
+    set: SetOption = None,
+    tech: TechOption = None,
+    corner: CornerOption = None,
+    temp: TempOption = None,
+    variation: Annotated[
+        str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
+    ] = None,
+    seed: Annotated[int | None, option("--seed", "N", "Of the samples; 0.")] = None,
+    budget: Annotated[int, option("--budget", "N", "The most simulations to run.")] = 5000,
+    jobs: JobsOption = None,
+    no_cache: NoCacheOption = False,
+    time_limit: Annotated[str, option("--time-limit", "SECONDS", "For each point.")] = "600",
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
+    json: JsonOption = False,
+) -> None:
+    """Estimate the chance of missing a limit, down to 1e-9."""
+    from characterize.api.yields import estimate_yield
+
+    kind: Any = variation
+    found = estimate_yield(
+        design, limits=limit_table(limit), set=assignments("--set", set), tech=tech, corner=corner,
+        temp=temp, variation=kind, seed=seed, budget=budget, jobs=jobs, cache=not no_cache,
+        time_limit=time_limit, scheduler=scheduler,
+    )  # fmt: skip
+    warn(found.warnings)
+    if json:
+        print_json([found.to_row()])
+    else:
+        print(found)
