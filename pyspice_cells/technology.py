@@ -17,6 +17,13 @@ OXIDE_PERMITTIVITY = 3.9 * 8.854e-12  # F/m
 SLOPE_FACTOR = 1.35  # nominal n, so that the inversion coefficient needs no bias point
 _ROUNDING = 1 - 1e-9
 
+#: The first letter is the NMOS's speed.
+USUAL_CORNERS = ("tt", "ff", "ss", "fs", "sf")
+_OTHER_NAMES = {
+    "tt": "typical typ nominal nom tm", "ff": "fast bcs best bc wp", "ss": "slow wcs worst wc ws",
+    "fs": "fnsp", "sf": "snfp",
+}  # fmt: skip
+_USUAL = {name: usual for usual, names in _OTHER_NAMES.items() for name in names.split()}
 
 #: A random cause, the element's value that it moves, and its σ in that value's unit.
 Term = tuple[str, str, float]
@@ -76,8 +83,12 @@ class Technology(ABC):
     wraps: ClassVar[bool] = False
 
     def at(self, corner: str) -> Self:
+        """At another of its corners. `typical` is `tt`, `slow` is `ss`, and so on."""
         if corner not in self.corners:
-            raise InputError(unknown(f"corner of {self.name}", corner, self.corners))
+            alike = [each for each in self.corners if usual_corner(each) == usual_corner(corner)]
+            if not alike:
+                raise InputError(unknown(f"corner of {self.name}", corner, self.corners))
+            corner = alike[0]
         return self if corner == self.corner else cast(Self, _at_corner(self, corner))
 
     def with_overlay(self, overlay: Overlay | None) -> Self:
@@ -113,7 +124,7 @@ class Technology(ABC):
     def passive_scale(self, letter: str) -> float:
         """This corner's factor on an on-chip resistor (`r`) or capacitor (`c`)."""
         spread = self.spread.resistance if letter == "r" else self.spread.capacitance
-        return 1 + spread * {"ss": 1, "ff": -1}.get(self.corner, 0)
+        return 1 + spread * {"ss": 1, "ff": -1}.get(usual_corner(self.corner), 0)
 
     def mismatch(self, device: Transistor) -> tuple[float, float]:
         """One device's σ of threshold (V) and of current factor (relative)."""
@@ -167,6 +178,11 @@ class Technology(ABC):
     def noise_warnings(self, models: Iterable[str]) -> list[str]:
         """What to say whenever noise is reported on these models."""
         return []
+
+
+def usual_corner(name: str) -> str:
+    """`tt` for `typical`, and `ss` for `slow`. A name that is not known stays as it is."""
+    return _USUAL.get(name, name)
 
 
 @lru_cache(maxsize=32)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from characterize.inputs.fields import unit_of
+from characterize.process.pdks import open_pdks
 from characterize.report.tables import format_quantity
 from characterize.study.design.file import design_names, load_design
 from characterize.study.design.model import Design
@@ -38,9 +39,11 @@ def catalogue_rows() -> list[Row]:
         {"name": d.name, "kind": d.builder.kind, "technology": d.technology.name, "title": d.title}
         for d in map(load_design, design_names())
     ]
+    titles = {name: load_technology(name).description for name in technology_names()}
+    titles |= {name: pdk.description for name, pdk in open_pdks().items()}
     return rows + [
-        {"name": t.name, "kind": "technology", "technology": t.name, "title": t.description}
-        for t in map(load_technology, technology_names())
+        {"name": name, "kind": "technology", "technology": name, "title": title}
+        for name, title in titles.items()
     ]
 
 

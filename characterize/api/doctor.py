@@ -1,19 +1,19 @@
 """Finds ngspice, checks it against closed forms, and installs it if asked."""
 
 import math
-import shlex
-import shutil
-import subprocess
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from characterize.circuit.deck import Deck
-from characterize.spice.library import find_library, install_commands, install_hint
+from characterize.process.pdks import open_pdks
+from characterize.process.technology_file import find_technology
+from characterize.process.tools import INSTALL
+from characterize.process.verilog_a import find_compiler, install_compiler
+from characterize.spice.install import install_ngspice, install_osdi_ngspice
+from characterize.spice.library import code_models, find_library, find_osdi_library, find_program
 from characterize.spice.simulator import simulator
 from characterize.spice.workers import in_worker, ngspice_version
 from characterize.study.running.cache import cache_folder
 from pyspice_cells.element import capacitor, piecewise, resistor, source
-from pyspice_cells.errors import InputError
 from pyspice_cells.units import BOLTZMANN, ZERO_CELSIUS
 
 _TOLERANCE = 1e-3
@@ -22,12 +22,16 @@ _OHMS, _FARADS = 1e12, 1e-11  # a pseudoresistor's scale, where ngspice's defaul
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
+    """What `doctor` found. Printed, it is a line for each part of the installation."""
+
     library: str
     version: int
     #: The `ngspice` program, which only the decks in netlists/ need.
     program: str | None
     #: Each analysis's relative error against its closed form.
     errors: dict[str, float]
+    #: For each optional feature and each open PDK, where it is, or how to get it.
+    features: dict[str, str] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -37,38 +41,55 @@ class Diagnosis:
         checks = (
             f"{k} {'ok' if e < _TOLERANCE else f'is {e:.1%} out'}" for k, e in self.errors.items()
         )
-        return "\n".join([
-            f"library     {self.library} (ngspice {self.version})",
-            f"program     {self.program or f'not found. To run the decks: {install_hint()}'}",
-            f"cache       {cache_folder()}",
-            f"self-check  {', '.join(checks)}",
-        ])  # fmt: skip
+        lines = {
+            "library": f"{self.library} (ngspice {self.version})",
+            "program": self.program or f"not found, and only written decks need it. Run: {INSTALL}",
+            **self.features,
+            "cache": cache_folder(),
+            "self-check": ", ".join(checks),
+        }
+        return "\n".join(f"{name:11} {text}" for name, text in lines.items())
 
 
-def doctor(*, install: bool = False) -> Diagnosis:
-    """With `install`, a missing ngspice comes from the system's package manager."""
-    if install and not (_has_library() and shutil.which("ngspice")):
-        _install()
-    return Diagnosis(find_library(), ngspice_version(), shutil.which("ngspice"), in_worker(_errors))
+def doctor(*, install: bool = False, verilog_a: bool = False) -> Diagnosis:
+    """Find ngspice, check it against closed forms, and say what it lacks.
+
+    With `install`, a missing ngspice comes from the system's package manager, or without root
+    from conda-forge. An installed PDK with Verilog-A models, or `verilog_a`, also brings a
+    compiler and an ngspice that loads them.
+
+    >>> doctor().passed
+    True
+    """
+    if install:
+        install_ngspice()
+        pdks = {name: files for name, pdk in open_pdks().items() if (files := pdk.model_code())}
+        sources = [file for files in pdks.values() for file in files if file.suffix == ".va"]
+        if verilog_a or pdks:
+            install_osdi_ngspice()
+        if (verilog_a or sources) and not find_compiler():
+            install_compiler()
+        for name in pdks:
+            find_technology(name)  # which compiles its models
+    library = find_library()
+    return Diagnosis(
+        library, ngspice_version(), find_program(), in_worker(_errors), _features(library)
+    )
 
 
-def _has_library() -> bool:
-    try:
-        find_library()
-    except InputError:
-        return False
-    return True
-
-
-def _install() -> None:
-    """Never asks for a password. Without the rights it does nothing, and the caller says how."""
-    for command in install_commands():
-        if command[0] == "sudo":
-            command = ["sudo", "-n", *command[1:]]
-            if not shutil.which("sudo"):
-                return
-        print(f"installing ngspice: {shlex.join(command)}", file=sys.stderr)
-        subprocess.run(command, stdin=subprocess.DEVNULL, stdout=sys.__stderr__, check=False)
+def _features(library: str) -> dict[str, str]:
+    to_add = f"Run: {INSTALL} --verilog-a"
+    for_osdi, models = find_osdi_library(), code_models(library)
+    return {
+        "XSPICE": f"{len(models)} code models in {models[0].parent}" if models else
+        "lacking: no code models lie beside the library, so A elements fail. Install the "
+        "`ngspice` program's package too",
+        "OSDI": f"{for_osdi} (ngspice {ngspice_version(for_osdi)})" if for_osdi else
+        f"lacking: Verilog-A models need ngspice 44 or later. {to_add}",
+        "Verilog-A": find_compiler() or f"no compiler. {to_add}",
+        **{name: str(pdk.folder() or f"not found. {pdk.how_to_get()}")
+           for name, pdk in open_pdks().items()},
+    }  # fmt: skip
 
 
 def _errors() -> dict[str, float]:

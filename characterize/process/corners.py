@@ -1,29 +1,100 @@
-"""The process corners that a netlist's own `.lib` lines lead to."""
+"""The process corners that a netlist's own `.lib` lines lead to, whatever they are called."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from characterize.circuit.block import Block
 from characterize.circuit.library import Library, pack
 from characterize.circuit.reader import Reader
+from characterize.circuit.statements import statements
+from characterize.inputs.text import read_text
+from pyspice_cells.errors import InputError
+from pyspice_cells.technology import USUAL_CORNERS, usual_corner
 
-_CORNERS = ("tt", "ff", "ss", "fs", "sf")
-_CORNER_WORD = re.compile(rf"(?<![a-z])({'|'.join(_CORNERS)})(?![a-z])")
+#: Such a section is another one with random numbers, and no corner.
+_STATISTICAL = re.compile(r"(?<![a-z])(mc|mm|mis(match)?|stat[a-z]*|monte[a-z]*)(?![a-z])")
 
 
 def at_each_corner(reader: Reader, path: Path, top: Block, name: str) -> Library:
-    """If the netlist calls for `.lib FILE tt`, that file's `ff`, `ss`, ... are its corners."""
-    called = [(file, each) for file, each in reader.called if _CORNER_WORD.search(each)]
-    written = _CORNER_WORD.findall(called[0][1])[0] if called else "tt"
+    """If the netlist calls for `.lib FILE tt`, the sections that can take its place are corners.
+
+    All its `.lib` lines move together: `ss` goes with `res_ss`, or with `res_wcs`.
+    """
+    called = list(dict.fromkeys(reader.called))
+    choices = [(section, _alternatives(reader, file, section, called)) for file, section in called]
+    choices.sort(key=lambda each: (-len(each[1]), not _word(each[0])))  # the transistors' first
+    written = next((_word(s) or _name(s) for s, others in choices if others or _word(s)), "tt")
+    names, instead = {usual_corner(written): written}, dict[str, dict[str, str]]()
+    for section, others in choices:
+        for corner, other in others.items():
+            same = names.setdefault(usual_corner(corner), corner)
+            if section in instead.get(same, {}):  # as a library may have both `ss` and `slow`
+                same = corner
+            instead.setdefault(same, {})[section] = other
     blocks = {written: top}
-    for corner in _CORNERS:
-        others = {each: _CORNER_WORD.sub(corner, each) for _, each in called}
-        instead = {a: others[a] for file, a in called if others[a] in reader.sections(file)}
-        if corner != written and instead:
-            blocks[corner] = reader.netlist(path, instead)
+    for corner in sorted(instead.keys() - {written}, key=_order):
+        blocks[corner] = reader.netlist(path, instead[corner])
     packed = {
         corner: pack((replace(block, elements=[], voltages=[]) if name else block).reaching({name}))
         for corner, block in blocks.items()
     }
     return Library(reader.digest(name), packed)
+
+
+def _alternatives(
+    reader: Reader, file: Path, section: str, called: Collection[tuple[Path, str]]
+) -> dict[str, str]:
+    """The file's sections that can stand for this one, by the name of the corner that each is."""
+    head, word, tail = _parted(section)
+    found, parts = {}, _parts(file)
+    for other in reader.sections(file):
+        if (file, other) in called or _STATISTICAL.findall(other) != _STATISTICAL.findall(section):
+            continue
+        own = re.fullmatch(f"{re.escape(head)}(.+){re.escape(tail)}", other)
+        if word and own and usual_corner(own[1]) in USUAL_CORNERS:
+            found[own[1]] = other
+        elif own and other not in parts and _does_the_same(reader, file, section, other):
+            found[_name(own[1])] = other
+    return found
+
+
+def _does_the_same(reader: Reader, file: Path, section: str, other: str) -> bool:
+    """Whether it defines the same devices, or without any, the same parameters."""
+    try:
+        blocks = [reader.library([(file, each)]) for each in (section, other)]
+    except InputError:  # it may need files that this netlist has no use for
+        return False
+    was, now = ({*each.models, *each.subcircuits} or {*each.parameters} for each in blocks)
+    return len(was & now) > len(was) / 2
+
+
+def _parts(file: Path) -> set[str]:
+    """The sections that others of this file call for, and that are no corners by themselves."""
+    lines = (each.text.lower().split() for each in statements(read_text(file), str(file)))
+    return {
+        words[-1].strip("'\"")
+        for words in lines
+        if words[0] == ".lib" and len(words) > 2 and file.name.lower() in words[-2]
+    }
+
+
+def _parted(section: str) -> tuple[str, str, str]:
+    """Around its word for a corner: `mos_`, `tt` and `_3v3`. Without one, nothing."""
+    for found in re.finditer(r"[a-z]+", section):
+        if usual_corner(found[0]) in USUAL_CORNERS:
+            return section[: found.start()], found[0], section[found.end() :]
+    return "", "", ""
+
+
+def _word(section: str) -> str:
+    return _parted(section)[1]
+
+
+def _name(section: str) -> str:
+    return re.sub(r"[^a-z0-9_]", "_", section)
+
+
+def _order(corner: str) -> tuple[int, str]:
+    return (*USUAL_CORNERS, usual_corner(corner)).index(usual_corner(corner)), corner

@@ -15,7 +15,8 @@ from characterize.circuit.scope import Scope
 from characterize.circuit.statements import Statement
 from characterize.process.bins import device_bins
 from characterize.process.mismatch import on_card, stated_mismatch
-from pyspice_cells.cards import card_text
+from characterize.process.verilog_a import files_for
+from pyspice_cells import osdi
 from pyspice_cells.element import Element, comment
 from pyspice_cells.errors import InputError
 from pyspice_cells.technology import Matching, Spread, Technology, Term
@@ -37,6 +38,7 @@ class Device(NamedTuple):
 
     name: str
     max_finger: float = math.inf  # m; a wider finger is folded
+    synonyms: tuple[str, ...] = ()
 
 
 class _Drawing(NamedTuple):
@@ -94,6 +96,8 @@ class LibraryTechnology(CardTechnology):
     devices: Mapping[tuple[Polarity, str], Device]
     #: The names of the library's files. A netlist's own `.lib` of one of them is skipped.
     files: tuple[str, ...] = ()
+    #: The OSDI files of its Verilog-A models.
+    compiled: tuple[str, ...] = ()
 
     def scope(self) -> Scope:
         return _top_scope(self.library, self.corner)
@@ -146,7 +150,11 @@ class LibraryTechnology(CardTechnology):
         if models is None:
             return "\n".join([heading, self._all_cards()])
         names = {each for name in models for each in (name, *self._parasitics.get(name, ()))}
-        return "\n".join([heading, *(self.drawn[name].text for name in sorted(names))])
+        cards = [self.drawn[name] for name in sorted(names)]
+        return "\n".join([heading, *self.loading(cards), *(card.text for card in cards)])
+
+    def loading(self, cards: Iterable[Card]) -> list[str]:
+        return osdi.loading(files_for(cards, self.compiled))
 
     def card(self, polarity: Polarity, flavour: str, size: Mos | None = None) -> Card:
         """The card of a device of this size, or of a middling one."""
@@ -194,8 +202,8 @@ class LibraryTechnology(CardTechnology):
                     name = f"{polarity}.{number}"
                 card = self.card(polarity, flavour, size)
                 edges = dict(zip(("lmin", "lmax", "wmin", "wmax"), bounds, strict=False))
-                version = {"version": card.version} if card.version else {}
-                lines.append(card_text(name, polarity, {**card.values, **version, **edges}))
+                lines += [line for line in self.loading([card]) if line not in lines]
+                lines.append(replace(card, name=name, values={**card.values, **edges}).text)
         return "\n".join(lines)
 
     def _middling(self, polarity: Polarity, flavour: str) -> Transistor:
@@ -259,7 +267,9 @@ def _flattened(drawing: _Drawing, draw: Draw | None) -> Flattener:
     letter, nodes = "m", list(_PORTS)
     if wrapper := scope.block.subcircuits.get(drawing.device):
         letter, nodes = "x", nodes + ["0"] * (len(wrapper.ports) - 4)
-        if "nf" not in wrapper.parameters:
+        if "ng" in wrapper.parameters and "nf" not in wrapper.parameters:
+            values["ng"] = size.nf
+        elif "nf" not in wrapper.parameters:
             values = {key: v / size.nf if key not in "lm" else v for key, v in values.items()}
             values["m"] = size.m * size.nf
         values = {k: v for k, v in values.items() if k in wrapper.parameters or k == "m"}

@@ -17,6 +17,8 @@ from characterize.process.library_technology import (
     Device,
     LibraryTechnology,
 )
+from characterize.process.verilog_a import files_for
+from pyspice_cells import osdi
 from pyspice_cells.cell import Cell
 from pyspice_cells.element import Element
 from pyspice_cells.technology import Flavour, Technology, Term
@@ -108,7 +110,11 @@ def cell_of(
     flat: Flat, name: str, ports: Iterable[str], base: Technology, notes: list[str]
 ) -> Cell:
     declared = base.devices if isinstance(base, LibraryTechnology) else {}
-    flavour_of = {device.name: flavour for (_, flavour), device in declared.items()}
+    flavour_of = {
+        name: flavour
+        for (_, flavour), device in declared.items()
+        for name in (device.name, *device.synonyms)
+    }
     flavours, samples = dict(base.flavours), dict[tuple[Polarity, str], Card]()
     shared = {each.name: getattr(base, each.name) for each in fields(Technology)}
     shared["notes"] = tuple(dict.fromkeys([*base.notes, *notes, *_ignored(flat, base)]))
@@ -130,6 +136,8 @@ def cell_of(
         cell.transistors[key], cell.elements[key] = device, part._replace(model=card.name)
         cards.discard(part.model)
     cell.models = {key: flat.cards[key].text for key in sorted(cards)}
+    named = base.compiled if isinstance(base, LibraryTechnology) else ()
+    cell.models |= {line: line for line in osdi.loading(files_for(flat.cards.values(), named))}
     return cell
 
 

@@ -1,6 +1,5 @@
-"""Finds a technology: shipped, SkyWater's from an installed PDK, or from a user's file."""
+"""Finds a technology: PTM's, an installed open PDK, or a user's file."""
 
-import importlib.util
 import math
 import os
 from collections.abc import Mapping
@@ -16,10 +15,11 @@ from characterize.circuit.models import ignored_note
 from characterize.circuit.reader import Reader, find_file
 from characterize.circuit.scope import Scope
 from characterize.circuit.statements import Statement, plain
-from characterize.inputs.fields import check_format, convert, from_table, lower_keys, parse_toml
+from characterize.inputs.fields import check_format, from_table, lower_keys, parse_toml
 from characterize.inputs.places import Where
 from characterize.inputs.text import read_text
 from characterize.process.bins import device_bins
+from characterize.process.library_files import corner_parts, files_of, with_synonyms
 from characterize.process.library_technology import (
     USUAL_DIFFUSION_LENGTH,
     USUAL_MATCHING,
@@ -29,6 +29,9 @@ from characterize.process.library_technology import (
     LibraryTechnology,
 )
 from characterize.process.overlay_file import find_overlay
+from characterize.process.pdks import open_pdks
+from characterize.process.tools import tools_folder
+from characterize.process.verilog_a import compiled
 from pyspice_cells import ptm
 from pyspice_cells.element import checked_name
 from pyspice_cells.errors import InputError, unknown
@@ -37,9 +40,7 @@ from pyspice_cells.transistor import Polarity
 from pyspice_cells.units import Metres, PositiveVolts, Ratio, Unit
 
 FORMAT = 1
-SKY130, SKY130_LIBRARY = "sky130", "sky130.lib.spice"
 
-_SKY130_FILE = Path(__file__).with_name("pdks") / "sky130.toml"
 _MICRON = 1e-6
 _Share = Annotated[float, Unit("", "not negative")]
 _Shift = Annotated[float, Unit("V", "not negative")]
@@ -53,6 +54,7 @@ class _Flavour:
     description: str = ""
     min_length: Metres | None = None
     min_width: Metres | None = None
+    max_finger: Metres | None = None
     max_voltage: PositiveVolts | None = None
     diffusion_length: Metres = USUAL_DIFFUSION_LENGTH
     threshold_mismatch: _Shift = USUAL_THRESHOLD_MISMATCH / _MICRON  # of a pair of 1 µm²
@@ -87,12 +89,18 @@ class _File:
     #: For each corner, a section of the library or a file of its own, or a list of these.
     corners: Mapping[str, Any] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
+    #: Files of Verilog-A models, as source or compiled.
+    verilog_a: Any = ()
+    #: Lists of names that mean one device, whichever of them the library has.
+    synonyms: tuple[tuple[str, ...], ...] = ()
+    #: Where a shipped one is installed.
+    pdk: Any = None
     mismatch: _Mismatch = _Mismatch()
     spread: _Spread = _Spread()
 
 
 def technology_names() -> list[str]:
-    return [*ptm.technology_names(), SKY130]
+    return [*ptm.technology_names(), *open_pdks()]
 
 
 def find_technology(
@@ -103,36 +111,21 @@ def find_technology(
     return technology.with_overlay(find_overlay(overlay, folder)) if overlay else technology
 
 
-def sky130_library() -> Path | None:
-    """The installed PDK's corner library: under PDK_ROOT, or in the `sky130` package."""
-    places = []
-    if root := os.environ.get("PDK_ROOT"):
-        variants = [os.environ.get("PDK", ""), "sky130A", "sky130B"]
-        folders = [Path(root, each) for each in variants if each.startswith(SKY130)]
-        places += [each / "libs.tech" / "ngspice" for each in (*folders, Path(root))]
-    package = importlib.util.find_spec(SKY130)  # found, and never imported
-    for each in (package and package.submodule_search_locations) or ():
-        places.append(Path(each, "src", "sky130_fd_pr", "models"))
-    return next((p / SKY130_LIBRARY for p in places if (p / SKY130_LIBRARY).is_file()), None)
-
-
 def _untouched(name: str, folder: Path) -> Technology:
     if name.lower() in ptm.technology_names():
         return ptm.load_technology(name.lower())
-    if name.lower() == SKY130:
-        if library := sky130_library():
-            return _sky130(library.resolve())
-        raise InputError(
-            "SkyWater's models are not installed. Set PDK_ROOT to the folder that holds sky130A, "
-            "or run: pip install --no-deps sky130"
-        )
+    if pdk := open_pdks().get(name.lower()):
+        if not (models := pdk.folder()):
+            raise InputError(f"the models of {pdk.name} are not installed. {pdk.how_to_get()}")
+        return _installed(pdk.name, models.resolve(), tools_folder())
     path = find_file(name, folder)
     if not path:
         if Path(name).suffix:
             raise InputError(f"no file {name!r}; a relative path starts from {folder.resolve()}")
         raise InputError(f"{unknown('technology', name, technology_names())} Or name a .toml file.")
-    if path.name.lower() == SKY130_LIBRARY:
-        return _sky130(path.resolve())
+    for pdk in open_pdks().values():
+        if path.name.lower() == pdk.library.lower():
+            return _installed(pdk.name, path.resolve().parent, tools_folder())
     if path.suffix.lower() != ".toml":
         raise InputError(
             f"{path}: expected a technology file (.toml), which names this one as its `library` "
@@ -142,8 +135,8 @@ def _untouched(name: str, folder: Path) -> Technology:
 
 
 @cache
-def _sky130(library: Path) -> Technology:
-    return _read(Where(SKY130, _SKY130_FILE.read_text("utf-8")), SKY130, library.parent)
+def _installed(name: str, models: Path, _compiled_into: Path) -> Technology:
+    return _read(Where(name, open_pdks()[name].text), name, models)
 
 
 def _read(where: Where, name: str, folder: Path) -> LibraryTechnology:
@@ -153,18 +146,20 @@ def _read(where: Where, name: str, folder: Path) -> LibraryTechnology:
     if "core" not in file.flavours:
         raise (where / "flavours").error("expected a [flavours.core] with `nmos` and `pmos`")
     reader, blocks, names = Reader(), {}, dict[str, None]()
-    for corner, parts in _corner_parts(file, reader, where, folder).items():
-        blocks[corner] = pack(_with_settings(reader.library(parts), file, where))
+    synonyms = [[plain(each) for each in group] for group in file.synonyms]
+    for corner, parts in corner_parts(file.library, file.corners, reader, where, folder).items():
+        block = with_synonyms(reader.library(parts), synonyms)
+        blocks[corner] = pack(_with_settings(block, file, where))
         names |= dict.fromkeys(path.name for path, _ in parts)
-    settings = repr((file.corners, file.library, file.scale, file.bin_by, file.parameters))
-    library = Library(reader.digest(settings), blocks)
+    settings = (file.corners, file.library, file.scale, file.bin_by, file.parameters, synonyms)
+    library = Library(reader.digest(repr(settings)), blocks)
     scope, flavours = Scope(library.at("")), {}
     devices: dict[tuple[Polarity, str], Device] = {}
     for key, each in file.flavours.items():
         place = where / "flavours" / key
         with place.blamed():
             checked_name(key)
-        flavours[key], found = _flavour(each, file.supply, scope, place)
+        flavours[key], found = _flavour(each, file.supply, scope, synonyms, place)
         devices |= {(polarity, key): device for polarity, device in found.items()}
     mismatch = file.mismatch
     technology = LibraryTechnology(
@@ -184,44 +179,9 @@ def _read(where: Where, name: str, folder: Path) -> LibraryTechnology:
         library=library,
         devices=devices,
         files=tuple(names),
+        compiled=compiled(files_of(file.verilog_a, where / "verilog_a", folder)),
     )
     return _tried(technology, reader.notes, where)
-
-
-def _corner_parts(
-    file: _File, reader: Reader, where: Where, folder: Path
-) -> dict[str, list[tuple[Path, str]]]:
-    """For each corner, the files to read, each with a section or without."""
-
-    def texts(value: Any, place: Where) -> tuple[str, ...]:
-        return convert(tuple[str, ...], [value] if isinstance(value, str) else value, place)
-
-    libraries = []
-    for written in texts(file.library, where / "library"):
-        if not (path := find_file(written, folder)):
-            raise (where / "library").error(f"no file {written!r} in {folder.resolve()}")
-        libraries.append(path)
-    sections = {name: path for path in libraries for name in reader.sections(path)}
-    whole = [(path, "") for path in libraries if path not in sections.values()]
-    if sections and not file.corners:
-        listed = ", ".join(list(sections)[:12])
-        raise where.error(f'expected [corners], such as tt = "SECTION". The sections are {listed}')
-    parts = {}
-    for corner, value in (file.corners or {"tt": []}).items():
-        place, parts[corner] = where / "corners" / corner, list(whole)
-        with place.blamed():
-            checked_name(corner)
-        for written in texts(value, place):
-            if written.lower() in sections:
-                holders = [p for p in libraries if written.lower() in reader.sections(p)]
-                parts[corner] += [(path, written.lower()) for path in holders]
-            elif path := find_file(written, folder):
-                parts[corner].append((path, ""))
-            else:
-                raise place.error(unknown("section or file", written, sections))
-        if not parts[corner]:
-            raise where.error("expected `library`, the file that holds the models")
-    return parts
 
 
 def _with_settings(block: Block, file: _File, where: Where) -> Block:
@@ -241,7 +201,7 @@ def _with_settings(block: Block, file: _File, where: Where) -> Block:
 
 
 def _flavour(
-    given: _Flavour, supply: float, scope: Scope, where: Where
+    given: _Flavour, supply: float, scope: Scope, synonyms: list[list[str]], where: Where
 ) -> tuple[Flavour, dict[Polarity, Device]]:
     """Limits that are not given come from the bins, and the rating from the supply."""
     devices, lengths, widths = {}, [], []
@@ -252,7 +212,9 @@ def _flavour(
         if name not in known:
             raise (where / polarity).error(unknown("model or subcircuit", name, known))
         ranges = device_bins(scope, name)
-        devices[polarity] = Device(name, max((each[3] for each in ranges), default=math.inf))
+        widest = given.max_finger or max((each[3] for each in ranges), default=math.inf)
+        others = tuple(each for group in synonyms if name in group for each in group)
+        devices[polarity] = Device(name, widest, others)
         lengths += [min(each[0] for each in ranges)] if ranges else []
         widths += [min(each[2] for each in ranges)] if ranges else []
     if not devices:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from characterize.spice.errors import SimulationError
-from characterize.spice.library import find_library
+from characterize.spice.library import find_library, worker_environment
 from characterize.spice.simulator import simulator
 
 P = ParamSpec("P")
@@ -31,7 +31,7 @@ class Worker:
     def __init__(self) -> None:
         self.scratch = Path()
         self._executor: Any = None
-        self._library = ""
+        self._environment: dict[str, str] = {}
 
     def submit(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         """Queue a call. Calls run in order, in a scratch directory: pass absolute paths.
@@ -40,10 +40,10 @@ class Worker:
         """
         from loky import BrokenProcessPool
 
-        if (library := find_library()) != self._library:
+        if (environment := worker_environment()) != self._environment:
             self.kill()
         if self._executor is None:
-            self._start(library)
+            self._start(environment)
         try:
             future = self._executor.submit(function, *args, **kwargs)
         except BrokenProcessPool as error:
@@ -71,18 +71,18 @@ class Worker:
             executor.shutdown(wait=True, kill_workers=True)
             shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def _start(self, library: str) -> None:
+    def _start(self, environment: dict[str, str]) -> None:
         from loky import ProcessPoolExecutor
 
         # A Dask worker is a daemon, which may have no children lest they outlive it. Ours cannot.
         multiprocessing.current_process()._config["daemon"] = False  # type: ignore[attr-defined]
-        self._library = library
+        self._environment = environment
         self.scratch = Path(tempfile.mkdtemp(prefix="neurospice-"))
         self._executor = ProcessPoolExecutor(
             1,
             initializer=_settle_in,
-            initargs=(os.getpid(), str(self.scratch), library),
-            env=_ONE_THREAD,
+            initargs=(os.getpid(), str(self.scratch)),
+            env=_ONE_THREAD | environment,
         )
         atexit.register(self.kill)
 
@@ -109,16 +109,18 @@ def in_worker(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return worker.call(function, *args, **kwargs)
 
 
-def ngspice_version() -> int:
-    return in_worker(_version)
+def ngspice_version(library: str = "") -> int:
+    """Of this library, or of the usual one."""
+    return in_worker(_version, library or find_library())
 
 
-def _version() -> int:
-    return simulator().version
+def _version(library: str) -> int:
+    from characterize.spice.engine import engine
+
+    return simulator().version if library == find_library() else engine(library).ngspice_version
 
 
-def _settle_in(parent: int, scratch: str, library: str) -> None:
-    os.environ["NGSPICE_LIBRARY_PATH"] = library
+def _settle_in(parent: int, scratch: str) -> None:
     os.chdir(scratch)  # BSIM3 writes check logs into the working directory
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_leave_with, args=(parent, scratch), daemon=True).start()

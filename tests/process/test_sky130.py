@@ -4,12 +4,12 @@ import math
 import statistics
 
 import pytest
-from netlist_files import refused, write
+from netlist_files import write
 from support import ROOT, json_rows, measured, plain_ngspice
 
 from characterize.circuit.deck import Deck
-from characterize.process import technology_file
 from characterize.process.imported_deck import read_deck
+from characterize.process.pdks import open_pdks
 from characterize.process.technology_file import find_technology
 from characterize.spice.simulator import simulator
 from characterize.study.design.draft import draft_design
@@ -21,7 +21,8 @@ from pyspice_cells import Cell, Mos
 from pyspice_cells.element import source
 from pyspice_cells.variation import mismatch_deviations, sampled
 
-LIBRARY = technology_file.sky130_library()
+FOLDER = open_pdks()["sky130"].folder()
+LIBRARY = FOLDER and FOLDER / "sky130.lib.spice"
 EXAMPLES = ROOT / "examples" / "sky130"
 needs_models = pytest.mark.skipif(not LIBRARY, reason="SkyWater's models are not installed")
 
@@ -59,15 +60,6 @@ def nfet(corner, size, volts):
     return cell, lambda c: Deck(
         "", (*c.elements.values(), source("v1", "d", "0", volts)), c.cards()
     )
-
-
-def test_missing_models_are_explained(monkeypatch):
-    monkeypatch.delenv("PDK_ROOT", raising=False)
-    monkeypatch.setattr(technology_file.importlib.util, "find_spec", lambda _name: None)
-    assert "Set PDK_ROOT" in refused(find_technology, "sky130")
-    library = write("pdks/sky130A/libs.tech/ngspice/sky130.lib.spice", "")
-    monkeypatch.setenv("PDK_ROOT", "pdks")
-    assert technology_file.sky130_library() == library
 
 
 @needs_models

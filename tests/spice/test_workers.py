@@ -68,8 +68,6 @@ def test_a_missing_library_names_the_install_command(monkeypatch):
     monkeypatch.delenv("NGSPICE_LIBRARY_PATH", raising=False)
     monkeypatch.setattr(library, "_FILE_NAMES", {library.sys.platform: ()})
     monkeypatch.setattr(library.ctypes.util, "find_library", lambda name: None)
-    monkeypatch.setattr(library.shutil, "which", lambda name: name == "apt-get")
-    monkeypatch.setattr(library.os, "geteuid", lambda: 1000)
     library._search.cache_clear()
-    with pytest.raises(InputError, match="sudo apt-get install -y ngspice libngspice0"):
+    with pytest.raises(InputError, match="doctor --install"):
         library.find_library()

@@ -21,7 +21,7 @@ from characterize.circuit.statements import fields, plain, words
 from characterize.inputs.fields import required_keys
 from characterize.inputs.text import read_text
 from characterize.process.imported_deck import replaced_models
-from characterize.process.technology_file import SKY130, SKY130_LIBRARY
+from characterize.process.pdks import open_pdks
 from characterize.study.design import guesses
 from characterize.study.design.guesses import Mosfet
 from characterize.testbenches.interface import find_testbench
@@ -52,7 +52,7 @@ class _Bench:
 def draft_design(path: str | PathLike[str]) -> str:
     """The text of a design file, to be saved in the working directory."""
     path = Path(path)
-    text, reader = read_text(path), Reader({SKY130_LIBRARY})
+    text, reader = read_text(path), Reader({open_pdks()["sky130"].library})
     top = reader.netlist(path)
     block, wires = _subject(top, path, text)
     scope = Scope(top)
@@ -199,7 +199,7 @@ def _technology(top: Block, block: Block) -> tuple[list[str], dict[str, str]]:
         if shipped := _shipped(read_text(Path(top.models[name][0].file)), top, used):
             return shipped, {}
     if any(name.startswith("sky130_fd_pr__") for name in used):
-        return [f'technology = "{SKY130}"'], {}
+        return ['technology = "sky130"'], {}
     defined = {n for b in (top, *reached) for n, cards in b.models.items() if "=" in cards[0].text}
     missing = {name: m for name, m in used.items() if name not in {*defined, *top.subcircuits}}
     if used and not missing:
