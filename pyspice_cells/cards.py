@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError, unknown
@@ -85,10 +86,17 @@ def private_cards(parts: Sequence[Element], cards: str) -> tuple[list[Element], 
     return written, "\n".join([cards, *copies.values()])
 
 
-def _shifted(cards: str, model: str, name: str, shifts: Mapping[str, float]) -> str:
+@lru_cache(maxsize=256)
+def card_body(cards: str, model: str) -> str:
+    """What follows the model's name on its card."""
     (body,) = re.findall(rf"(?m)^\.model {re.escape(model)}( .*(?:\n\+.*)*)", cards)
+    return body
 
+
+def _shifted(cards: str, model: str, name: str, shifts: Mapping[str, float]) -> str:
     def moved(found: re.Match[str]) -> str:
         return f" {found[1]}={float(found[2]) + shifts[found[1]]:.12g}"
 
-    return f".model {name}" + re.sub(rf" ({'|'.join(shifts)})=(\S+)", moved, body)
+    return f".model {name}" + re.sub(
+        rf" ({'|'.join(shifts)})=(\S+)", moved, card_body(cards, model)
+    )

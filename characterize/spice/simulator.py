@@ -9,25 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from characterize.circuit.deck import Deck
+from characterize.spice.alterations import alterations, to_load
+from characterize.spice.alterations import exact as exact
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
 from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
-from pyspice_cells.cards import has_private_card
 from pyspice_cells.element import checked_name
 
 if TYPE_CHECKING:
     from characterize.spice.engine import Engine
 
 _KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
-
-
-def exact(value: float) -> str:
-    """Whole digits and an exponent, which the deck parser and `alter` round alike."""
-    if not math.isfinite(value):
-        raise SimulationError("simulator_error", f"{value} cannot be simulated")
-    mantissa, exponent = f"{value:.13e}".split("e")
-    whole, fraction = mantissa.rstrip("0").split(".")
-    return f"{whole}{fraction}e{int(exponent) - len(fraction)}"
 
 
 class Simulator:
@@ -145,15 +137,14 @@ class Simulator:
                 self._engine.command("destroy all")
 
     def _load(self, deck: Deck, save: frozenset[str]) -> None:
-        commands = (
-            _alterations(self._loaded, deck) if self._loaded and save == self._saved else None
-        )
+        commands = alterations(self._loaded, deck) if self._loaded and save == self._saved else None
         if commands is None:
             self.unload()
             self._has_circuit = True
             saves = [f".save {_saved_name(probe)}" for probe in sorted(save)]
-            self._engine.circuit([*deck.lines(exact), _KEEP_BIAS, *saves])
-            commands = ["optran 1 1 1 0 0 0"]
+            lines, shifts = to_load(deck)
+            self._engine.circuit([*lines, _KEEP_BIAS, *saves])
+            commands = ["optran 1 1 1 0 0 0", *shifts]
         for command in commands:
             self._engine.command(command)
         self._loaded, self._saved = deck, save
@@ -225,32 +216,3 @@ def _vector(plot: str, probe: str) -> str:
 
 def _saved_name(probe: str) -> str:
     return probe if probe.startswith(("@", "i(")) else f"v({probe})"
-
-
-def _alterations(old: Deck, new: Deck) -> list[str] | None:
-    """The commands that turn one deck into the other, or None if it takes a reload."""
-    if old is new:
-        return []
-    fixed = ("cards", "options", "nodesets", "initial")
-    if len(old.elements) != len(new.elements) or any(
-        getattr(old, name) != getattr(new, name) for name in fixed
-    ):
-        return None
-    commands = []
-    for was, now in zip(old.elements, new.elements, strict=True):
-        if was == now:
-            continue
-        if was._replace(values=now.values) != now or was.values.keys() != now.values.keys():
-            return None
-        if has_private_card(now):
-            return None
-        # In brackets, a new W or L does not move the device in its model's list, which would
-        # make the rounding, and so the last digits, depend on the points that came before.
-        commands += [
-            f"alter @{checked_name(now.name)}[{checked_name(key)}] = [ {exact(value)} ]"
-            for key, value in now.values.items()
-            if value != was.values[key]
-        ]
-    if old.temperature != new.temperature:
-        commands.append(f"option temp = {exact(new.temperature)}")
-    return commands
