@@ -51,6 +51,8 @@ class Design:
     where: Where = field(default_factory=lambda: Where("design"))
     #: What the file's relative paths start from.
     folder: Path = Path()
+    #: What each value was before `set` changed it. Points are followed from there.
+    written: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def testbench(self) -> Testbench:
@@ -87,7 +89,8 @@ class Design:
         with place.blamed():
             design = self.with_values(parsed)
             design.build()
-        return design
+        before = {path: self._leaves[path][0] for path in parsed}
+        return replace(design, written={**before, **self.written})
 
     def with_values(self, values: Mapping[str, Any]) -> "Design":
         """A copy with these values, which are already parsed."""
