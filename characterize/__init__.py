@@ -19,6 +19,8 @@ _PUBLIC = {
     "Study": "characterize.api.study",
     "run": "characterize.api.run",
     "sensitivity": "characterize.api.run",
+    "estimate_yield": "characterize.api.yields",
+    "worst_case": "characterize.api.worst_case",
     "load_results": "characterize.api.results",
     "diff": "characterize.api.diff",
     "noise": "characterize.api.noise",

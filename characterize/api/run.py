@@ -55,6 +55,9 @@ def run(
     out: _Path | None = None,
     datasheet: bool = True,
     deck: _Path | None = None,
+    sampling: str | None = None,
+    sigma: Mapping[str, float | str] | None = None,
+    until_yield: float | str | None = None,
 ) -> Results:
     """Build a `Study` and run it. `deck` is a file for the deck of its single point.
 
@@ -65,12 +68,13 @@ def run(
         design, set=set, tech=tech, corner=corner, temp=temp, metrics=metrics, limits=limits,
         sweep=sweep, zip=zip, points=points, corners=corners, supplies=supplies, temps=temps,
         mc=mc, seed=seed, sample=sample, variation=variation, nominal=nominal, strict=strict,
+        sampling=sampling, sigma=sigma,
     )  # fmt: skip
     if deck is not None:
         write_file(Path(deck), study.deck())
     return study.run(
         waveforms=waveforms, jobs=jobs, cache=cache, time_limit=time_limit, scheduler=scheduler,
-        progress=progress, out=out, datasheet=datasheet,
+        progress=progress, out=out, datasheet=datasheet, until_yield=until_yield,
     )  # fmt: skip
 
 

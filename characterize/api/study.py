@@ -1,6 +1,6 @@
 """A design file, flags and defaults, resolved once into the points that a run simulates."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from characterize.inputs.writing import prepare_folder
 from characterize.study.design.file import DesignLike
 from characterize.study.design.limits import Limit
 from characterize.study.design.model import Design
+from characterize.study.in_parts import in_parts, until_decided
 from characterize.study.plan import Plan, make_plan, table_options
 from characterize.study.point import Point
 from characterize.study.results.manifest import Manifest
@@ -21,6 +22,7 @@ from characterize.study.results.record import STRICT, make_record
 from characterize.study.running.cluster import connected
 from characterize.study.running.pool import Batch
 from characterize.study.running.runner import TIME_LIMIT, Runner
+from characterize.study.samples.stopping import read_target
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Seconds
 from pyspice_cells.variation import Variation
@@ -67,15 +69,18 @@ class Study:
         variation: Variation | None = None,
         nominal: bool = False,
         strict: bool = False,
+        sampling: str | None = None,
+        sigma: Mapping[str, float | str] | None = None,
     ) -> None:
         loaded, pinned = variant(design, set, tech, corner, temp), pinned_paths(set, corner, temp)
         given = {"sweep": sweep, "zip": zip, "points": points, "corners": corners, "temps": temps}
         given |= {"supplies": supplies, "mc": mc, "seed": seed, "sample": sample}
-        given |= {"variation": variation, "metrics": metrics}
+        given |= {"variation": variation, "metrics": metrics, "sampling": sampling, "sigma": sigma}
         self._plan = plan = _plan(loaded, given, limits, pinned, nominal)
         varied = (*plan.swept, *plan.conditions)
         changed = [p for p in dict.fromkeys([*changed_paths(design), *pinned]) if p not in varied]
         self._arguments = [*command_arguments(loaded, changed, tech), *[STRICT] * strict]
+        self._arguments += plan.samples.arguments
 
     @property
     def design(self) -> Design:
@@ -119,23 +124,31 @@ class Study:
         progress: bool = True,
         out: _Path | None = None,
         datasheet: bool = True,
+        until_yield: float | str | None = None,
     ) -> Results:
         """Simulate every point, each within `time_limit` seconds.
 
         `scheduler` is a Dask client or its scheduler's address. A point that fails does not raise:
-        it is a row whose `status` and `cause` say why.
+        it is a row whose `status` and `cause` say why. With `until_yield`, a percentage,
+        Monte Carlo stops once its samples decide whether the yield is above that.
         """
         plan, single = self._plan, len(self) == 1
         seconds = convert(Seconds, time_limit, Where("--time-limit"))
         if out is not None:
             prepare_folder(Path(out))
-        batches = [plan.batch(detail=waveforms or single)]
+        target = None if until_yield is None else read_target(until_yield, Where("--yield"))
+        batches = [] if target else [plan.batch(detail=waveforms or single)]
         if out is not None and datasheet and not single:
             batches.append(Batch(plan.design, [Point()], plan.metrics, detail=True))
         with connected(scheduler) as client:
             label = plan.design.name if progress else ""
             runner = Runner(jobs, cache, label, seconds, client, resumable=True)
-            outcomes, *unswept = runner.run(batches)
+            if target:
+                strict = STRICT in self._arguments
+                plan, outcomes = until_decided(plan, runner, target, strict, waveforms)
+                unswept = runner.run(batches)
+            else:
+                outcomes, *unswept = runner.run(batches)
             manifest = Manifest.from_plan(plan, self._arguments, runner.ngspice_version())
         record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
         results = Results(record, plan.design)
@@ -143,6 +156,20 @@ class Study:
             results.save(out, datasheet=datasheet)
         runner.forget()
         return results
+
+    def stream(
+        self, *, jobs: int | None = None, cache: bool = True, time_limit: float | str = TIME_LIMIT,
+        scheduler: Any = None, progress: bool = True,
+    ) -> Iterator[Results]:  # fmt: skip
+        """As `run`, but a few thousand points at a time, in order, so that memory stays flat."""
+        seconds = convert(Seconds, time_limit, Where("--time-limit"))
+        with connected(scheduler) as client:
+            label = self.design.name if progress else ""
+            runner = Runner(jobs, cache, label, seconds, client, resumable=True)
+            manifest = Manifest.from_plan(self._plan, self._arguments, runner.ngspice_version())
+            for part, outcomes in in_parts(self._plan, runner):
+                yield Results(make_record(part, manifest, outcomes), self.design)
+        runner.forget()
 
     def __len__(self) -> int:
         return len(self._plan.points)
@@ -156,7 +183,7 @@ def _plan(
 ) -> Plan:
     written = {} if nominal else design.sections.get("study", {})
     options = dict(table_options(written, design.where / "study", pinned))
-    if given["sample"] is not None:
+    if given["sample"] is not None or given["sigma"] is not None:
         options.pop("mc", None)
     options |= {key: (v, Where(f"--{key}")) for key, v in given.items() if v is not None}
     plan = make_plan(design, options, (limits or {}, Where("--limit")))

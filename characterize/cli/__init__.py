@@ -11,7 +11,7 @@ import typer
 
 _COMMANDS = (
     "list", "init", "models", "netlist", "table", "run", "diff", "noise", "devices", "size",
-    "fit", "chain", "report", "doctor",
+    "yield", "worst", "fit", "chain", "report", "doctor",
 )  # fmt: skip
 
 

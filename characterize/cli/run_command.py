@@ -49,6 +49,16 @@ def command(
     variation: Annotated[
         str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
     ] = None,
+    sampling: Annotated[
+        str | None, option("--sampling", "KIND", "random (the default), sobol or lhs.")
+    ] = None,
+    until_yield: Annotated[
+        str | None, option("--yield", "PERCENT", "Stop --mc once it decides this yield.")
+    ] = None,
+    sigma: Annotated[
+        list[str] | None,
+        option("--sigma", "VARIABLE=SIGMAS", "A chosen sample: m1a.vth=3. Repeatable."),
+    ] = None,
     nominal: Annotated[bool, flag("--nominal", "Ignore the design's [study].")] = False,
     strict: Annotated[bool, flag("--strict", "Fail the points that have findings.")] = False,
     sensitivity: Annotated[
@@ -61,12 +71,17 @@ def command(
     out: Annotated[Path | None, option("--out", "DIR", "Save results and a datasheet.")] = None,
     waveforms: Annotated[bool, flag("--waveforms", "Save every point's curves too.")] = False,
     no_datasheet: Annotated[bool, flag("--no-datasheet", "Save the results alone.")] = False,
+    stream: Annotated[
+        Path | None, option("--stream", "CSV", "Only write the rows, as they come: for huge runs.")
+    ] = None,
     junit: Annotated[Path | None, option("--junit", "FILE", "Write JUnit XML.")] = None,
     deck: Annotated[Path | None, option("--deck", "FILE", "Write a single point's deck.")] = None,
     json: JsonOption = False,
 ) -> None:  # fmt: skip
     """Measure a design: at one point, or over sweeps, corners and Monte Carlo."""
     from characterize.api.run import run
+    from characterize.api.sampling import stream_to_csv, yield_verdict
+    from characterize.api.study import Study
     from characterize.inputs.writing import prepare_folder, write_file
     from pyspice_cells.errors import InputError
 
@@ -81,20 +96,35 @@ def command(
         "corners": corners or None, "supplies": supplies, "temps": temps, "mc": mc, "seed": seed,
         "sample": sample, "variation": variation, "limits": limit_table(limit) or None,
         "scheduler": scheduler, "out": out, "deck": deck, "strict": strict or None,
+        "sampling": sampling, "until_yield": until_yield,
+        "sigma": assignments("--sigma", sigma, "m1a.vth=3") or None,
     }  # fmt: skip
     if sensitivity:
-        if junit or any(value is not None for value in study.values()):
+        if junit or stream or any(value is not None for value in study.values()):
             raise InputError(
                 "--sensitivity is taken at one point, and printed: expected no study, limit or file"
             )
         _print_sensitivity(design, changes, metrics, jobs, not no_cache, json)
         return
+    study["strict"] = strict
     if waveforms and not out:
         raise InputError("--waveforms: expected --out DIR too, to save them in")
+    if stream:
+        if junit or json or out or deck or until_yield:
+            raise InputError("--stream keeps no rows: expected no other output, and no --yield")
+        chosen = {k: v for k, v in study.items() if v is not None and k != "scheduler"}
+        whole = Study(design, **changes, **chosen, metrics=metrics, nominal=nominal)
+        parts = whole.stream(
+            jobs=jobs, cache=not no_cache, time_limit=time_limit, scheduler=scheduler
+        )
+        verdict = stream_to_csv(parts, whole.metrics, stream)
+        print(verdict.text)
+        raise typer.Exit(0 if verdict.passed else FAILED)
     if junit:
         prepare_folder(junit.parent)
     results = run(
-        design, **changes, **study | {"strict": strict}, metrics=metrics, nominal=nominal, waveforms=waveforms,
+        design, **changes, **study, metrics=metrics, nominal=nominal,
+        waveforms=waveforms,
         jobs=jobs, cache=not no_cache, time_limit=time_limit, datasheet=not no_datasheet,
     )  # fmt: skip
     if junit:
@@ -110,7 +140,12 @@ def command(
         rows[0].get(key) is not None for key in results.manifest["metrics"]
     ):
         print(results)
-    if not results.passed:
+    passed = results.passed
+    if until_yield:
+        verdict = yield_verdict(rows, until_yield)
+        print(verdict.text, file=sys.stderr)
+        passed = verdict.passed
+    if not passed:
         raise typer.Exit(FAILED)
 
 
