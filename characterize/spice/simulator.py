@@ -140,6 +140,7 @@ class Simulator:
         commands = alterations(self._loaded, deck) if self._loaded and save == self._saved else None
         if commands is None:
             self.unload()
+            self._engine = self._engine.for_cards(deck.cards)
             self._has_circuit = True
             saves = [f".save {_saved_name(probe)}" for probe in sorted(save)]
             lines, shifts = to_load(deck)
@@ -196,9 +197,9 @@ class Simulator:
 @cache
 def simulator() -> Simulator:
     """This process's ngspice."""
-    from characterize.spice.engine import Engine
+    from characterize.spice.engine import engine
 
-    return Simulator(Engine(find_library()))
+    return Simulator(engine(find_library()))
 
 
 def frequency_sweep(start: float, stop: float, per_decade: int) -> str:

@@ -127,6 +127,12 @@ def _conditions(design: Design, options: Options) -> dict[str, Sweep]:
         spec, where = options.get(key, (False, Where(key)))
         if key == "corners" and spec is True:
             spec = design.technology.corners
+            if len(spec) == 1:
+                raise where.error(
+                    f"there are no corners to run: {design.technology.name!r} has only "
+                    f"{spec[0]!r}. Corners are the other sections of a library that the netlist "
+                    "calls for with `.lib FILE SECTION`, or those of a technology (--tech)"
+                )
         if spec is not False:
             sweeps[path] = parse_sweep(design, path, spec, where)
     return sweeps
