@@ -52,6 +52,7 @@ class Element(NamedTuple):
     #: What follows the nodes: a model, a controlling source, or the two coupled inductors.
     model: str = ""
     #: What ends the line and cannot be altered: `sin(...)`, `pulse(...)`, `v={...}`.
+    #: For an XSPICE element it is the ports, with `{}` for each node: `%vd {} {} [ {} ~{} ]`.
     text: str = ""
 
     @property
@@ -67,6 +68,8 @@ class Element(NamedTuple):
         return self._replace(values={**self.values, **values})
 
     def line(self, number: Callable[[float], str] = bare_float) -> str:
+        if self.letter == "a":
+            return f"{self.name} {self.text.format(*self.nodes)} {self.model}"
         words = [self.name, *self.nodes, self.model]
         for key, value in self.values.items():
             if key == MAIN_VALUE.get(self.letter):

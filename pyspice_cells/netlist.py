@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
-from pyspice_cells.transistor import Transistor
+from pyspice_cells.transistor import Mos, Transistor
 
 
 class Origin(NamedTuple):
@@ -28,12 +28,23 @@ class Instance(NamedTuple):
     origin: Origin
 
 
+class OtherTransistor(NamedTuple):
+    """A bipolar, a JFET or an unusual MOS transistor: it has a row in a table, and is not sized."""
+
+    kind: str  # npn, pjf, nmos, ...
+    device: str  # ngspice's name for its model's code: vbic, vdmos, ...
+    size: Mos | None = None
+
+
 @dataclass(eq=False, repr=False)
 class Netlist:
     """Elements by name. The hierarchy is in the names: `m.x1.m3` is `m3` of the instance `x1`."""
 
     elements: dict[str, Element] = field(default_factory=dict)
     transistors: dict[str, Transistor] = field(default_factory=dict)
+    others: dict[str, OtherTransistor] = field(default_factory=dict)
+    #: For each transistor that is one of several in parallel, the first of them.
+    fingers: dict[str, str] = field(default_factory=dict)
     origins: dict[str, Origin] = field(default_factory=dict)
     #: By path, such as `x1.x2`.
     instances: dict[str, Instance] = field(default_factory=dict)

@@ -1,16 +1,18 @@
 """One circuit as it stands: its deck, and its device table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.variant import variant
+from characterize.circuit.deck import LENIENT_NOTE, Deck
 from characterize.report.device_table import device_text, with_published
 from characterize.report.page import Page
 from characterize.report.tables import TextTable, to_csv
 from characterize.spice.errors import SimulationError
+from characterize.spice.simulator import simulator
 from characterize.spice.workers import in_worker
 from characterize.study.design.file import DesignLike
 from characterize.study.design.model import Design
@@ -20,6 +22,7 @@ from characterize.study.running.runner import run_points
 from characterize.study.simulation import dut_at
 from characterize.testbenches.common.devices import device_table
 from characterize.testbenches.results import Row
+from pyspice_cells.cell import Cell
 from pyspice_cells.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -75,16 +78,29 @@ def table(
 
     if not isinstance(design, Design) and is_netlist(design):
         imported = deck_variant(design, set, tech, corner, temp)
-        found, warnings = in_worker(device_table, imported.cell, imported.deck)
-        if not found.rows:
-            raise InputError(f"{design}: expected a deck with MOS transistors; it has none")
-        return DeviceTable(Path(design).name, (*imported.notes, *warnings), found.rows, Published())
+        rows, warnings = in_worker(_deck_rows, imported.cell, imported.deck)
+        return DeviceTable(Path(design).name, (*imported.notes, *warnings), rows, Published())
     loaded = variant(design, set, tech, corner, temp)
     (outcome,) = run_points(loaded, [Point()], loaded.testbench.bias_checks, detail=True)
-    if outcome.status != "ok":
+    if "devices" not in outcome.tables and outcome.status != "ok":
         raise SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
+    # A circuit that fails is when its table is needed most.
+    failure = [f"{outcome.status}: {outcome.cause}"] * (outcome.status != "ok")
     rows = outcome.tables["devices"].rows
-    return DeviceTable(loaded.title, outcome.warnings, rows, loaded.published)
+    return DeviceTable(loaded.title, (*failure, *outcome.warnings), rows, loaded.published)
+
+
+def _deck_rows(cell: Cell, deck: Deck) -> tuple[Sequence[Row], list[str]]:
+    # A capacitor is open at the operating point, and half of an extracted netlist.
+    deck = replace(deck, elements=tuple(p for p in deck.elements if p.letter != "c" or p.text))
+    try:
+        found, warnings = device_table(cell, deck)
+    except SimulationError as error:
+        if error.kind != "no_convergence" or deck.lenient() == deck or simulator().is_broken:
+            raise
+        found, warnings = device_table(cell, deck.lenient())
+        warnings.insert(0, LENIENT_NOTE)
+    return found.rows, warnings if found.rows else [*warnings, "the deck has no transistors"]
 
 
 def netlist(

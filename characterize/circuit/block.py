@@ -8,9 +8,17 @@ from functools import lru_cache
 from characterize.circuit.statements import Statement, fields
 
 _FUNCTION = re.compile(r"\.(?:func|param\w*)\s+(\w+)\s*\(([\w\s,]*)\)\s*=?(.*)")
-_MODEL = re.compile(r"\.model\s+([^\s(]+)\s+([a-z]\w*)")
+_MODEL = re.compile(r"\.model\s+([^\s(]+)\s+([a-z]\w*)", re.ASCII)
+_TYPE_SYNONYMS = {"res": "r", "cap": "c", "ind": "l"}
 _BIN = re.compile(r"\.\d+$")
+_BASE = re.compile(r"\bako:\s*([^\s(]+)")
 _WORD = re.compile(r"[^\s(),={}'\"]+")
+#: A resistor or capacitor of two nodes and a number, as nearly all of an extracted netlist is.
+PLAIN_PASSIVE = re.compile(
+    r"([rc][^\s(){}'\",=]*)\s+([^\s(){}'\",=]+)\s+([^\s(){}'\",=]+)\s+"
+    r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?)?(?:[afpnumk]f?|meg)?)",
+    re.ASCII,
+)
 
 
 @dataclass
@@ -34,6 +42,10 @@ class Block:
     commands: list[Statement] = field(default_factory=list)
     options: dict[str, Statement] = field(default_factory=dict)
     global_nodes: list[str] = field(default_factory=list)
+    #: In an extracted netlist: the net that each piece of wire is part of, and the name that its
+    #: capacitors use for the ground.
+    nets: dict[str, str] = field(default_factory=dict)
+    ground: str = ""
 
     def define(self, statement: Statement) -> None:
         """Take in a `.param` or a `.func`."""
@@ -64,7 +76,7 @@ class Block:
             reached.add(name)
             if name in self.subcircuits:
                 waiting |= self.subcircuits[name].used_words() - reached
-        reached |= {_BIN.sub("", name) for name in reached}
+        reached |= {_BIN.sub("", name) for name in reached if "." in name}
         return replace(
             self,
             models={name: each for name, each in self.models.items() if name in reached},
@@ -79,7 +91,13 @@ class Block:
         return used.union(*(inner.mentioned(names) for inner in self.subcircuits.values()))
 
     def used_words(self) -> set[str]:
-        found = {word for part in self.elements for word in _WORD.findall(part.text)}
+        found = {
+            word
+            for part in self.elements
+            if not PLAIN_PASSIVE.fullmatch(part.text)
+            for word in _WORD.findall(part.text)
+        }
+        found.update(_BASE.findall(" ".join(c.text[:200] for m in self.models.values() for c in m)))
         return found.union(*(inner.used_words() for inner in self.subcircuits.values()))
 
 
@@ -89,4 +107,4 @@ def model_head(statement: Statement) -> tuple[str, str, int]:
     found = _MODEL.match(statement.text)
     if not found:
         raise statement.error("expected .model NAME TYPE PARAMETERS")
-    return found[1], found[2], found.end()
+    return found[1], _TYPE_SYNONYMS.get(found[2], found[2]), found.end()

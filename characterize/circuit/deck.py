@@ -6,6 +6,7 @@ from typing import Self
 
 from pyspice_cells.cards import private_cards
 from pyspice_cells.element import Element, bare_float, comment
+from pyspice_cells.osdi import respelt
 
 #: ngspice's defaults are made for microamperes. Its gmin alone is a 1 TΩ resistor.
 PRECISE: Mapping[str, float | str] = {
@@ -15,6 +16,12 @@ PRECISE: Mapping[str, float | str] = {
     "vntol": 1e-8,
     "pivtol": 1e-24,
 }
+
+_USUAL = {"gmin": 1e-12, "abstol": 1e-12, "vntol": 1e-6}
+LENIENT_NOTE = (
+    "ngspice only converged with its usual gmin, which puts 1 TΩ across each junction and "
+    "so changes any node that leakage sets"
+)
 
 #: Without `optran`, a failed operating point becomes a 10 µs transient that reports success.
 SAFE_SETTINGS = ("set num_threads=1", "unset sqrnoise", "optran 1 1 1 0 0 0")
@@ -44,6 +51,11 @@ class Deck:
         parts = {part.name: part for part in self.elements}
         return self.with_elements(*(parts[name].with_values(**v) for name, v in changes.items()))
 
+    def lenient(self) -> Self:
+        """With ngspice's own floors, which a power stage or a vendor's macromodel may need."""
+        raised = {key: max(float(self.options.get(key, 0)), v) for key, v in _USUAL.items()}
+        return replace(self, options={**self.options, **raised})
+
     def lines(self, number: Callable[[float], str] = bare_float) -> list[str]:
         """The circuit, without `.end`."""
         lines = [comment(self.title)]
@@ -62,4 +74,4 @@ class Deck:
     def script(self, commands: Iterable[str]) -> str:
         """A self-contained file that `ngspice -b` runs."""
         control = [".control", *SAFE_SETTINGS, *commands, "quit", ".endc"]
-        return "\n".join([*self.lines(), "", *control, ".end", ""])
+        return "\n".join(respelt([*self.lines(), "", *control, ".end", ""]))

@@ -1,34 +1,44 @@
-"""Model cards: the bin for a size, its parameters as numbers, and HSPICE's dialect."""
+"""Model cards: the bin for a size, and its parameters as numbers."""
 
 import hashlib
 import math
 import re
-import tomllib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
-from pathlib import Path
-from typing import Any, NamedTuple, cast
+from functools import cached_property, lru_cache
+from typing import Any, cast
 
 from characterize.circuit.block import model_head
+from characterize.circuit.card_body import card_body, code_value, number_list
+from characterize.circuit.catalogue import (
+    CODE_MODEL,
+    PSP,
+    accepted_parameters,
+    device_of,
+    instance_parameters,
+)
+from characterize.circuit.dialects import hspice, pspice
 from characterize.circuit.expressions import spice_number
 from characterize.circuit.scope import Scope
-from characterize.circuit.statements import Statement, fields
+from characterize.circuit.statements import Statement
 from pyspice_cells.cards import Change, card_text
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.technology import OXIDE_PERMITTIVITY, SLOPE_FACTOR
 from pyspice_cells.transistor import Polarity
 from pyspice_cells.units import ZERO_CELSIUS, engineering, thermal_voltage
 
-#: A card's type, and the device that reads it.
-_DEVICES = {"d": "diode", "npn": "bjt", "pnp": "bjt", "njf": "jfet", "pjf": "jfet", "r": "resistor"}
-_DEVICES |= {"c": "capacitor", "l": "inductor", "sw": "switch", "csw": "cswitch"}
-_TYPE_SYNONYMS = {"res": "r", "cap": "c", "ind": "l"}
-_LEVELS = {1: "mos1", 2: "mos2", 3: "mos3", 8: "bsim3", 49: "bsim3", 14: "bsim4", 54: "bsim4"}
-_LEVELS |= {53: "bsim3"}  # HSPICE's other number for it
-_VERSIONS = {"3.0": "v0", "3.1": "v1", "3.2": "v32", "4.6": "v6", "4.7": "v7"}
-_VERSIONS |= {f"4.{minor}": "v5" for minor in range(6)}
-_HSPICE_NAMES = {"tref": "tnom", "php": "pbsw", "n": "nj"}
+__all__ = [
+    "Card",
+    "accepted_parameters",
+    "bins",
+    "find_model",
+    "ignored_note",
+    "model_card",
+    "model_kind",
+    "option",
+]
+
+_RENAMED = hspice.CARD_NAMES | pspice.CARD_NAMES
 _BOUNDS = ("lmin", "lmax", "wmin", "wmax")
 _ROUNDING = 1 + 1e-9
 
@@ -47,19 +57,26 @@ class Card:
     place: str = field(default="", compare=False)
     #: The name that its file gives it.
     title: str = field(default="", compare=False)
+    #: What is not a number, as ngspice writes it: `pchan`, `x_array=[0 1]`.
+    words: tuple[str, ...] = ()
+    #: Values that ngspice takes from each element's line, and not from its card.
+    implied: Mapping[str, float] = field(default_factory=dict)
 
     @cached_property
     def text(self) -> str:
         version = {"version": self.version} if self.version else {}
-        return card_text(self.name, self.kind, {**self.values, **version})
+        kind = self.device if self.device in PSP else self.kind
+        return "\n+ ".join([card_text(self.name, kind, {**self.values, **version}), *self.words])
 
     @property
     def takes_mismatch(self) -> bool:
         """Whether an instance accepts `delvto` and `mulu0`."""
-        return self.device in ("bsim3", "bsim3v32") or self.device.startswith("bsim4")
+        return self.device in ("bsim3", "bsim3v32", *PSP) or self.device.startswith("bsim4")
 
     @property
     def has_flicker_noise(self) -> bool:
+        if self.device in PSP:
+            return True
         if self.device.startswith("bsim4"):
             unified = self.values.get("fnoimod", 1) == 1
         else:
@@ -72,14 +89,17 @@ class Card:
         values: dict[str, Any] = dict(self.values)
         for change in changes:
             values = change.applied(values, cast(Polarity, self.kind))
-        for key in values.keys() - self.values.keys() - accepted_parameters(self.device):
-            raise InputError(unknown("model parameter", key, accepted_parameters(self.device)))
+        accepted = accepted_parameters(self.device) or self.values.keys()
+        for key in values.keys() - self.values.keys() - accepted:
+            raise InputError(unknown("model parameter", key, accepted))
         return replace(self, name=f"{self.name}_{_short_hash(values)}", values=values)
 
     @property
     def gain(self) -> float:
         """µ·Cox in A/V², with ngspice's defaults for what the card leaves out."""
         given, is_bsim = self.values, self.device.startswith("bsim")
+        if self.device in PSP:
+            return given.get("uo", 0.05) * OXIDE_PERMITTIVITY / given.get("toxo", 2e-9)
         thickness = 3e-9 if self.device.startswith("bsim4") else 15e-9 if is_bsim else 100e-9
         oxide = OXIDE_PERMITTIVITY / (given.get("toxe") or given.get("tox") or thickness)
         usual = (670.0 if self.kind == "nmos" else 250.0) if is_bsim else 600.0
@@ -94,12 +114,6 @@ class Card:
         warming = (celsius + ZERO_CELSIUS) / (self.values.get("tnom", 27) + ZERO_CELSIUS)
         gain = self.gain * warming ** self.values.get("ute", -1.5)
         return 2 * SLOPE_FACTOR * gain * thermal_voltage(celsius) ** 2
-
-
-class _Parsed(NamedTuple):
-    numbers: dict[str, float]
-    expressions: dict[str, str]
-    version: str
 
 
 def find_model(scope: Scope, name: str) -> tuple[Scope, list[Statement]] | None:
@@ -124,7 +138,23 @@ def model_card(scope: Scope, name: str, size: tuple[float, float] | None = None)
     plain = [card for card in cards if model_head(card)[0] == name]
     statement = plain[0] if plain else _bin(home, name, cards, size)
     with statement.blamed():
-        return _evaluated(statement, home)
+        return _evaluated(_whole(statement, home), home)
+
+
+def model_kind(scope: Scope, name: str) -> str:
+    """The type of a model's card, or nothing if there is no such model."""
+    found = find_model(scope, name)
+    return model_head(_whole(found[1][0], found[0]))[1] if found else ""
+
+
+def _whole(card: Statement, scope: Scope) -> Statement:
+    """With what it takes from the card that it is derived from."""
+    with card.blamed():
+        if not (base := pspice.derived_from(card)):
+            return card
+        if not (found := find_model(scope, base)):
+            raise InputError(unknown("model", base, scope.block.models))
+        return pspice.derived(card, _whole(found[1][0], found[0]))
 
 
 def bins(scope: Scope, name: str) -> list[tuple[float, ...]]:
@@ -159,7 +189,7 @@ def _bounds(card: Statement, scope: Scope) -> tuple[float, ...]:
     if bounds:
         return bounds
     with card.blamed():
-        numbers, expressions, _ = _parsed(card)
+        numbers, expressions, *_ = card_body(card)
         given = numbers | {k: scope.number(expressions[k]) for k in _BOUNDS if k in expressions}
     return tuple(given.get(key, 0.0 if "min" in key else 1.0) for key in _BOUNDS)
 
@@ -172,43 +202,29 @@ def _plain_bounds(card: Statement) -> tuple[float, ...]:
     return () if None in numbers else tuple(number or 0.0 for number in numbers)
 
 
-@lru_cache(maxsize=1024)
-def _parsed(card: Statement) -> _Parsed:
-    body = card.text[model_head(card)[2] :].strip()
-    if body.startswith("("):
-        body = body[1:].removesuffix(")")
-    elif opened := re.match(r"(level\s*=\s*\d+)\s*\((.*)\)$", body):
-        body = f"{opened[1]} {opened[2]}"
-    found = fields(body)
-    if len(found.words) % 2:
-        raise InputError(f"expected NAME=VALUE in the model, got {found.words[-1][:30]!r}")
-    texts = dict(zip(found.words[::2], found.words[1::2], strict=True)) | found.assigned
-    version = texts.pop("version", "").strip("'\"{}")
-    if not re.fullmatch(r"(\d+(\.\d+){0,2})?", version):
-        raise InputError(f"expected a version such as 4.8.1, got {version[:30]!r}")
-    version += ".0" if version.isdigit() else ""
-    numbers = {key: n for key, text in texts.items() if (n := spice_number(text)) is not None}
-    return _Parsed(numbers, {k: v for k, v in texts.items() if k not in numbers}, version)
-
-
 def _evaluated(statement: Statement, scope: Scope) -> Card:
-    numbers, expressions, version = _parsed(statement)
-    kind = model_head(statement)[1]
+    numbers, expressions, version, flags = card_body(statement)
     level = (
         scope.number(expressions["level"]) if "level" in expressions else numbers.get("level", 1)
     )
-    device = _device(_TYPE_SYNONYMS.get(kind, kind), level, version)
-    accepted = accepted_parameters(device)
+    kind = model_head(statement)[1]
+    level = {**hspice.MOS_LEVELS, **pspice.MOS_LEVELS}.get(level, level) if "mos" in kind else level
+    device = device_of(kind, level, version)
+    accepted, written = accepted_parameters(device), list(flags)
     computed = {"level": float(level)}
     for key, text in expressions.items():
-        if key in accepted or _HSPICE_NAMES.get(key) in accepted:
-            try:
+        try:
+            if device == CODE_MODEL:
+                written.append(f"{key}={code_value(key, text, scope)}")
+            elif device == "cpllines" and key in tuple("rlgc"):
+                written.append(f"{key}={number_list(text, scope)}")
+            elif not accepted or key in accepted or key in _RENAMED or key in pspice.ON_THE_LINE:
                 computed[key] = float(scope.number(text))
-            except InputError as error:
-                raise type(error)(f"{error} (in the model's {key})") from None
-    if "tnom" in accepted and not {"tnom", "tref"} & {*numbers, *expressions}:
+        except InputError as error:
+            raise type(error)(f"{error} (in the model's {key})") from None
+    if "tnom" in accepted and not {"tnom", "tref", "t_measured"} & {*numbers, *expressions}:
         computed |= {"tnom": tnom} if (tnom := option(scope, "tnom")) is not None else {}
-    return _card(statement, device, tuple(computed.items()), bool(scope.block.name))
+    return _card(statement, device, (*computed.items(),), (*written,), bool(scope.block.name))
 
 
 def option(scope: Scope, name: str) -> float | None:
@@ -222,58 +238,47 @@ def option(scope: Scope, name: str) -> float | None:
 
 @lru_cache(maxsize=512)
 def _card(
-    statement: Statement, device: str, computed: tuple[tuple[str, float], ...], is_local: bool
-) -> Card:
+    statement: Statement, device: str, computed: tuple[tuple[str, float], ...],
+    words: tuple[str, ...], is_local: bool,
+) -> Card:  # fmt: skip
     name, kind, _ = model_head(statement)
-    kind = _TYPE_SYNONYMS.get(kind, kind)
-    numbers, expressions, version = _parsed(statement)
-    values, accepted = numbers | dict(computed), accepted_parameters(device)
-    for old, new in _HSPICE_NAMES.items():
-        if old in values and old not in accepted and new in accepted:
-            values.setdefault(new, values.pop(old))
-    renamed = {old for old, new in _HSPICE_NAMES.items() if new in accepted}
-    ignored = {*values, *expressions} - accepted - renamed - {"level", *_BOUNDS}
-    level = values.pop("level")
-    kept: dict[str, float] = {"level": 49 if level == 53 else level} if level != 1 else {}
-    kept |= {key: v for key, v in values.items() if key in accepted and key not in _BOUNDS}
-    for key in (key for key, value in kept.items() if not math.isfinite(value)):
+    numbers, expressions, version, _ = card_body(statement)
+    values = numbers | dict(computed)
+    for key in (key for key, value in values.items() if not math.isfinite(value)):
         raise InputError(f"{key} is not a finite number")
+    for key in (key for key in (*values, *expressions) if not re.fullmatch(r"[a-z_]\w*", key)):
+        raise InputError(f"expected NAME=VALUE in the model, got {key[:30]!r}")
+    level = values.pop("level")
+    accepted = accepted_parameters(device) or {*values, *expressions}
+    renamed = {old: new for old, new in _RENAMED.items() if old not in accepted and new in accepted}
+    for old in [old for old in renamed if old in values]:
+        values.setdefault(renamed[old], values.pop(old))
+    moved = {k: to for k, to in pspice.ON_THE_LINE.items() if to in instance_parameters(device)}
+    ignored = {*values, *expressions} - {*accepted, *renamed, *moved, "level", *_BOUNDS}
+    kept: dict[str, float] = {"level": level} if level != 1 else {}
+    bounds = _BOUNDS if accepted_parameters(device) else ()
+    kept |= {key: v for key, v in values.items() if key in accepted and key not in bounds}
+    if device in PSP:
+        kind = "pmos" if values.get("type") == -1 else "nmos"
     safe = re.sub(r"[^a-z0-9_]", "_", name)
     if is_local or safe != name or not name[0].isalpha():  # names must stay apart in a flat deck
-        safe = f"{'' if name[0].isalpha() else 'model_'}{safe}_{_short_hash((kind, kept))}"
-    # ngspice refuses a version that it has no code for, so a later one gets its latest.
-    latest = {"bsim3": "3.3.0", "bsim4": "4.8.1"}.get(device, version)
-    version = "" if device[:4] != "bsim" else version if version[:3] == latest[:3] else latest
-    title = re.sub(r"\.\d+$", "", name)
-    return Card(safe, kind, device, kept, version, tuple(sorted(ignored)), statement.place, title)
+        safe = f"{'' if name[0].isalpha() else 'model_'}{safe}_{_short_hash((kind, kept, *words))}"
+    return Card(
+        safe, kind, device, kept, _version(device, version), tuple(sorted(ignored)),
+        statement.place, re.sub(r"\.\d+$", "", name), words,
+        {to: values[key] for key, to in moved.items() if key in values},
+    )  # fmt: skip
+
+
+def _version(device: str, written: str) -> str:
+    """ngspice refuses a BSIM version that it has no code for, so a later one gets its latest."""
+    if latest := {"bsim3": "3.3.0", "bsim4": "4.8.1"}.get(device):
+        return written if written[:3] == latest[:3] else latest
+    return written if device == "bsim3v0" or "version" in accepted_parameters(device) else ""
 
 
 def _short_hash(content: object) -> str:
     return hashlib.blake2b(repr(content).encode(), digest_size=5).hexdigest()
-
-
-def _device(kind: str, level: float, version: str) -> str:
-    if kind in _DEVICES and (level == 1 or (kind, level) == ("d", 3)):
-        return _DEVICES[kind]
-    if kind not in ("nmos", "pmos", *_DEVICES):
-        raise InputError(unknown("type of model", kind, ("nmos", "pmos", *_DEVICES)))
-    if kind in _DEVICES or level not in _LEVELS:
-        raise InputError(
-            f"level {level:g} of {kind} is not supported. "
-            "MOS levels are 1, 2, 3, BSIM3 (8 or 49) and BSIM4 (14 or 54)"
-        )
-    family = _LEVELS[int(level)]
-    return family + (_VERSIONS.get(version[:3], "") if family == f"bsim{version[:1]}" else "")
-
-
-@cache
-def accepted_parameters(device: str) -> frozenset[str]:
-    lists = tomllib.loads(Path(__file__).with_name("model_parameters.toml").read_text("utf-8"))
-    family = re.sub(r"v\d+$|(?<=mos)\d$", "", device)
-    names = f"{lists[device]} {lists.get(f'{family}_all', '')}".split()
-    binned = [name[:-1] for name in names if name.endswith("*")]
-    terms = {prefix + name for name in binned for prefix in ("", "l", "w", "p")}
-    return frozenset(terms | {name for name in names if not name.endswith("*")})
 
 
 def ignored_note(cards: Collection[Card]) -> list[str]:

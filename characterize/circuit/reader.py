@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from characterize.circuit.block import Block
-from characterize.circuit.statements import Statement, fields, statements
+from characterize.circuit.dialects import ltspice, translated
+from characterize.circuit.statements import Statement, fields
 from characterize.inputs.text import MEGABYTE, read_text
 from pyspice_cells.errors import unknown
 
 DEEPEST = 32  # includes within includes, and subcircuits within subcircuits
 MOST_INCLUDES = 5000
-MOST_TEXT = 256 * MEGABYTE  # of a netlist with its includes
+LARGEST_FILE = 256 * MEGABYTE
+MOST_TEXT = 512 * MEGABYTE  # of a netlist with its includes
 
 #: Commands that ask for an analysis or for output, and leave the circuit as it is.
 _IDLE = """ac backanno biaschk csparam dc disto four fft graph lstb meas measure noise op plot
@@ -25,7 +27,7 @@ _NOTED = {
     ".step": ".step is ignored; `characterize run` takes it as a sweep",
 }
 _ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
-_LTSPICE_LIBRARY = re.compile(r"standard\.(mos|dio|bjt|jft)")
+_OFF_TYPICAL = re.compile(r"(?<![a-z])([sfhl]{2}|[bw]cs|slow|fast)(?![a-z])")
 _NAMES_A_FILE = re.compile(r"[./\\]")
 
 
@@ -39,7 +41,7 @@ class Reader:
     runs_commands: bool = False
     #: What was ignored, a line each.
     notes: list[str] = field(default_factory=list)
-    #: The `.lib` sections that the netlist's own file calls for, each with the file that has it.
+    #: The `.lib` sections that are called for from outside any section, each with its file.
     called: list[tuple[Path, str]] = field(default_factory=list)
     _files: dict[Path, list[Statement]] = field(default_factory=dict)
     _hash: Any = field(default_factory=hashlib.sha256)
@@ -56,9 +58,8 @@ class Reader:
         self._includes = self._size = 0
         self._instead = instead or {}
         if path.resolve() not in self._files:
-            # As to SPICE, the first line is a title. One that starts with a dot is surely not.
-            text = re.sub(r"\A(?![ \t]*\.).*", "", self._text(path))
-            self._files[path.resolve()] = _until_end(statements(text, str(path)), self.notes)
+            found = translated(self._text(path), str(path), has_title=True)
+            self._files[path.resolve()] = _until_end(found, self.notes)
         return self._sorted(self._expanded(path, "", ()), Statement("", str(path), 1))
 
     def library(self, parts: Iterable[tuple[Path, str]]) -> Block:
@@ -74,11 +75,11 @@ class Reader:
     def _statements(self, path: Path) -> list[Statement]:
         key = path.resolve()
         if key not in self._files:
-            self._files[key] = list(statements(self._text(path), os.path.normpath(path)))
+            self._files[key] = list(translated(self._text(path), os.path.normpath(path)))
         return self._files[key]
 
     def _text(self, path: Path) -> str:
-        text = read_text(path)
+        text = read_text(path, LARGEST_FILE)
         self._hash.update(hashlib.sha256(text.encode()).digest())
         return text
 
@@ -88,7 +89,7 @@ class Reader:
         within = (*within, (path.resolve(), section))
         current = ""
         for each in self._statements(path):
-            keyword = each.keyword.lower()
+            keyword = each.keyword.lower() if each.text[0] == "." else ""
             if keyword == ".endl":
                 current = ""
             elif keyword == ".lib" and (name := _section_name(each)):
@@ -116,11 +117,15 @@ class Reader:
             name, section = " ".join(arguments[:-1]), arguments[-1].lower()
         base = re.split(r"[/\\]", name)[-1].lower()
         path = find_file(name, folder)
-        if base in self.skipped or (not path and _LTSPICE_LIBRARY.fullmatch(base)):
+        if base in self.skipped and _OFF_TYPICAL.search(section):
+            self._note(
+                f"{statement.place}: {section} is ignored, as the technology's corner decides"
+            )
+        if base in self.skipped or (not path and ltspice.OWN_LIBRARY.fullmatch(base)):
             return
         if not path:
             raise statement.error(f"no file {name!r}; a relative path starts from {folder}")
-        if section and len(within) == 1:
+        if section and not any(outer for _, outer in within):
             self.called.append((path, section))
             section = self._instead.get(section, section)
         self._includes += 1
@@ -143,9 +148,9 @@ class Reader:
                 _branch(branches, keyword, each)
                 continue
             each = each._replace(condition=_condition(branches)) if branches else each
-            if keyword in (".subckt", ".macro"):
+            if keyword == ".subckt":
                 open_blocks.append(_subcircuit(each, open_blocks))
-            elif keyword in (".ends", ".eom"):
+            elif keyword == ".ends":
                 if open_blocks.pop() is top:
                     raise each.error(f"{keyword} without a .subckt")
             else:
@@ -172,13 +177,21 @@ class Reader:
             top.options["temp"] = each._replace(text=each.text[len(keyword) :].strip(" \t="))
         elif keyword == ".global":
             top.global_nodes += each.text.split()[1:]
+        elif keyword in (".subnode", ".ground"):  # from a DSPF file's notes
+            name, *net = each.text.split()[1:] or [""]
+            block.nets.update(zip([name], net, strict=False))
+            block.ground = block.ground if net else name
+        elif keyword == ".ignored":
+            self._note(f"{each.place}: {each.text.partition(' ')[2].capitalize()} is ignored")
         elif keyword in _NOTED or keyword[1:] in _IDLE.split():
             top.commands.append(each)
             if keyword in _NOTED and not self.runs_commands:
-                note = f"{each.place}: {_NOTED[keyword]}"
-                self.notes += [] if note in self.notes else [note]
+                self._note(f"{each.place}: {_NOTED[keyword]}")
         elif keyword != ".end":
             raise each.error(f"the command {keyword[:30]!r} is not supported; remove the line")
+
+    def _note(self, note: str) -> None:
+        self.notes += [] if note in self.notes else [note]
 
 
 def find_file(name: str, folder: Path) -> Path | None:
@@ -199,9 +212,10 @@ def find_file(name: str, folder: Path) -> Path | None:
 def _until_end(found: Iterable[Statement], notes: list[str]) -> list[Statement]:
     kept = []
     for each in found:
-        if each.keyword == ".alter":
+        keyword = each.keyword if each.text[0] == "." else ""
+        if keyword == ".alter":
             notes.append(f"{each.place}: everything from .alter on is ignored")
-        if each.keyword in (".end", ".alter"):
+        if keyword in (".end", ".alter"):
             break
         kept.append(each)
     return kept
@@ -213,7 +227,7 @@ def _arguments(statement: Statement) -> list[str]:
 
 def _section_name(statement: Statement) -> str:
     """`.lib tt` opens a section. `.lib models.lib` is LTspice's way to include a file."""
-    if statement.keyword.lower() != ".lib":
+    if statement.text[0] != "." or statement.keyword.lower() != ".lib":
         return ""
     arguments = _arguments(statement)
     opens = len(arguments) == 2 and not _NAMES_A_FILE.search(arguments[1])

@@ -1,63 +1,25 @@
 """Evaluates expressions among the parameters of one instance of a subcircuit."""
 
 import math
-import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
 
 from characterize.circuit.block import Block
 from characterize.circuit.expressions import Call, Probe, Tree, is_constant, parse
+from characterize.circuit.functions import RANDOM, Value, applied
 from characterize.circuit.statements import Statement
 from characterize.circuit.variables import DesignVariables
 from pyspice_cells.errors import InputError, unknown
 
-#: A text is a formula of the circuit's state, which we wrote from the tree for ngspice.
-Value = float | str
 ProbeWriter = Callable[[Probe], str]
 #: How many σ from its mean the next call of a random function lies. It gets the function's name,
 #: and that of the parameter being defined, if any.
 Roll = Callable[[str, str], float]
 
-_OPERATORS: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
-    "<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge,
-    "==": operator.eq, "!=": operator.ne, "%": math.fmod, "**": math.pow,
-    "&&": lambda a, b: bool(a and b), "||": lambda a, b: bool(a or b),
-}  # fmt: skip
-_ALIKE = "sqrt exp log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
-#: How to compute each function, and how ngspice writes it.
-_FUNCTIONS: dict[str, tuple[Callable[..., float], str]] = {
-    **{sign: (work, f"({{}} {sign} {{}})") for sign, work in _OPERATORS.items()},
-    **{name: (getattr(math, name), name + "({})") for name in _ALIKE.split()},
-    **dict.fromkeys(("ln", "log"), (math.log, "ln({})")),
-    **dict.fromkeys(("sgn", "sign"), (lambda x: (x > 0) - (x < 0), "sgn({})")),
-    "negative": (operator.neg, "(-{})"),
-    "not": (operator.not_, "({} == 0)"),
-    "abs": (abs, "abs({})"),
-    "min": (min, "min({}, {})"),
-    "max": (max, "max({}, {})"),
-    "pow": (math.pow, "pow({}, {})"),
-    "pwr": (lambda x, y: math.pow(abs(x), y), "pwr({}, {})"),
-    "int": (math.trunc, "(sgn({0}) * floor(abs({0})))"),
-    "nint": (round, "nint({})"),
-    "round": (lambda x: math.floor(x + 0.5), "floor({} + 0.5)"),
-    "u": (lambda x: (x > 0) + (x == 0) / 2, "u({})"),
-    "uramp": (lambda x: max(x, 0), "uramp({})"),
-    "limit": (lambda x, low, high: min(max(x, low), high), "min(max({}, {}), {})"),
-    "if": (lambda test, a, b: a if test else b, "({} != 0 ? {} : {})"),
-}
-#: Each takes its mean first. This is its σ.
-_RANDOM: dict[str, Callable[..., float]] = {
-    "agauss": lambda _mean, spread, sigmas=1.0: spread / sigmas,
-    "gauss": lambda mean, spread, sigmas=1.0: mean * spread / sigmas,
-    "aunif": lambda _mean, spread: spread / math.sqrt(3),
-    "unif": lambda mean, spread: mean * spread / math.sqrt(3),
-}
-_DRAWS = re.compile(rf"\b({'|'.join(_RANDOM)})\s*\(")
-_STATE = ("time", "temper", "hertz")
+_DRAWS = re.compile(rf"\b({'|'.join(RANDOM)})\s*\(")
+_BUILT_IN: dict[str, Value] = {"time": "time", "temper": "temper", "hertz": "hertz"}
+_BUILT_IN |= {"temp": "temper", "pi": math.pi}
 _MOST_STEPS = 100_000  # of one expression, as functions that call each other can explode
-_LONGEST_FORMULA = 100_000
 
 
 class Scope:
@@ -96,6 +58,10 @@ class Scope:
             raise InputError(f"{text[:80]} is not a finite number")
         return value
 
+    def evaluated(self, tree: Tree) -> Value:
+        self._steps = 0
+        return self._evaluate(tree, {}, None)
+
     def defines(self, name: str) -> bool:
         return any(name in each.values or name in each.block.parameters for each in self.outwards())
 
@@ -125,8 +91,8 @@ class Scope:
                 value = scope._defined(name, probes if scope is self else None)
                 if value is not None:
                     return value
-        if name in _STATE or name == "pi":
-            return math.pi if name == "pi" else name
+        if name in _BUILT_IN:
+            return _BUILT_IN[name]
         if any(name in scope._pending for scope in self.outwards()):
             raise InputError(f"the parameter {name!r} is defined by itself")
         known = [key for scope in self.outwards() for key in scope.block.parameters]
@@ -186,34 +152,9 @@ class Scope:
                     raise InputError(f"{name}() takes {len(arguments)} arguments")
                 inner = dict(zip(arguments, values, strict=True))
                 return self._evaluate(parse(body), inner, probes)
-        return _applied(name, values, self._rolled(name))
+        return applied(name, values, self._rolled(name))
 
     def _rolled(self, function: str) -> float:
-        if not (self.roll and function in _RANDOM):
+        if not (self.roll and function in RANDOM):
             return 0.0
         return self.roll(function, next(reversed(self._pending), ""))
-
-
-def formula(value: Value) -> str:
-    return value if isinstance(value, str) else f"({value!r})" if value < 0 else repr(value)
-
-
-def _applied(name: str, values: list[Any], sigmas: float) -> Value:
-    if name not in _FUNCTIONS and name not in _RANDOM:
-        raise InputError(unknown("function", name, filter(str.isalnum, _FUNCTIONS | _RANDOM)))
-    try:
-        if name in _RANDOM:
-            return values[0] + sigmas * _RANDOM[name](*values[:3])
-        work, template = _FUNCTIONS[name]
-        if len(values) != max(template.count("{}"), 1):
-            raise TypeError
-        if not any(isinstance(value, str) for value in values):
-            return float(work(*values))
-    except TypeError:
-        raise InputError(f"{name}() cannot take these {len(values)} arguments") from None
-    except (ArithmeticError, ValueError) as error:
-        raise InputError(f"{name!r} of {', '.join(map(str, values))}: {error}") from None
-    text = template.format(*map(formula, values))
-    if len(text) > _LONGEST_FORMULA:
-        raise InputError(f"the expression grows past {_LONGEST_FORMULA} characters")
-    return text

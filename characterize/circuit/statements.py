@@ -9,6 +9,9 @@ from typing import NamedTuple
 from pyspice_cells.errors import InputError
 from pyspice_cells.netlist import Origin
 
+#: Between a port and its node, on an X line that wires its ports by name.
+BY_NAME = "→"
+
 _TRAILING_COMMENT = re.compile(r";|(?<!\S)\$(?!\w)|(?<=\s)//")
 _QUOTED_PATH = re.compile(r"""\.(?:inc\w*|lib)\s+(?:"[^"]*"|'[^']*')""", re.IGNORECASE)
 _STATEMENT = re.compile(r"^[ \t]*([^\s*$;#].*(?:\n(?:[ \t]*(?:[*$;#].*)?\n)*+[ \t]*\+.*)*)", re.M)
@@ -28,6 +31,8 @@ class Statement(NamedTuple):
     line: int
     #: The expression of the `.if` blocks around it.
     condition: str = ""
+    #: The one that it was translated from, if any.
+    dialect: str = ""
 
     @property
     def place(self) -> str:
@@ -43,7 +48,7 @@ class Statement(NamedTuple):
         return self.text[:200].split(None, 1)[0]
 
     def error(self, message: str) -> InputError:
-        return LocatedError(f"{self.place}: {message}")
+        return LocatedError(f"{self.place}: {self.dialect + ': ' if self.dialect else ''}{message}")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -65,10 +70,10 @@ class Fields(NamedTuple):
     assigned: dict[str, str]
 
 
-def statements(text: str, file: str) -> Iterator[Statement]:
+def statements(text: str, file: str, line: int = 1) -> Iterator[Statement]:
     """In lower case, but for the names of included files. A `.control` block is one, as written."""
     text = re.sub(r"\\\\?[ \t]*\n(?![ \t]*\+)", "\n+", text) if "\\" in text else text
-    line, position, opened = 1, 0, 0
+    position = opened = 0
     control: Statement | None = None
     for found in _STATEMENT.finditer(text):
         line += text.count("\n", position, found.start())

@@ -1,6 +1,7 @@
 """A user's whole deck, with its own sources, as a flat deck that is safe to simulate."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from characterize.circuit.block import Block
 from characterize.circuit.deck import PRECISE, Deck
+from characterize.circuit.extracted.fingers import first_fingers
+from characterize.circuit.extracted.floating import tie_floating
 from characterize.circuit.flattening.flat import GROUND, Flat
 from characterize.circuit.flattening.flatten import Draw, Flattener
 from characterize.circuit.flattening.mosfet import StandIn
@@ -85,7 +88,10 @@ class ParsedDeck:
             raise InputError(f"{self.file}: no elements stand outside a .subckt; {hint}")
         _check_grounded(flat, self.file)
         base = technology or own_technology(self.library, flat, name, 0.0)
-        cell = cell_of(flat, "deck", (), base, list(self.notes))
+        if "rshunt" not in top.options:  # which ties every node
+            starts_as_told = any(re.search(r"\buic\b", each.text) for each in top.commands)
+            tie_floating(flat, gates_may_float=starts_as_told)
+        cell = imported_cell(flat, "deck", (), base, self.notes)
         if flattener.draws:
             cell.stated_mismatch = partial(stated_mismatch, flattened)
         deck = Deck(
@@ -120,6 +126,14 @@ def parse_deck(
 def read_deck(path: str | PathLike[str], technology: Technology | None = None) -> ImportedDeck:
     """The deck as it is written. A technology stands in for its models."""
     return parse_deck(Path(path), technology).built(technology)
+
+
+def imported_cell(
+    flat: Flat, name: str, ports: Iterable[str], base: Technology, notes: Iterable[str]
+) -> Cell:
+    cell = cell_of(flat, name, ports, base, [*notes, *flat.notes])
+    cell.others, cell.fingers = flat.others, first_fingers(flat)
+    return cell
 
 
 def reader_for(technology: Technology | None) -> Reader:

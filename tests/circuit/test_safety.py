@@ -8,7 +8,7 @@ from netlist_files import OTA, OTA_DESIGN, bias, foundry, ota_design, refused, w
 from support import characterize, plain_ngspice
 
 from characterize.api.circuit import netlist, table
-from characterize.inputs.text import LARGEST
+from characterize.circuit.reader import LARGEST_FILE
 from characterize.process.imported_deck import read_deck
 from characterize.process.technology_file import find_technology
 from characterize.study.design.draft import draft_design
@@ -83,7 +83,7 @@ def test_a_title_stays_text_in_every_format():
 
 
 def test_a_device_s_name_cannot_start_a_formula_in_a_csv():
-    text = "t\n.model n nmos\nv1 d 0 1\nm.-2+3 d d 0 0 n\nm.@sum(1) d d 0 0 n\n"
+    text = "t\n.model n nmos\nv1 d 0 1\nm.-2+3 d d 0 0 n l=1u\nm.@sum(1) d d 0 0 n\n"
     rows = table(write("a.cir", text)).to_csv().splitlines()
     assert len(rows) == 3
     assert not any(row.lstrip('"')[0] in "=+-@" for row in rows)
@@ -122,7 +122,7 @@ def test_subcircuits_that_hold_themselves_or_multiply_are_refused():
     assert "hold itself" in refused(bias, ".subckt a n\nx1 n a\n.ends\nx1 0 a")
     calls = ("".join(f"x{i} n s{k + 1}\n" for i in range(10)) for k in range(12))
     text = "".join(f".subckt s{k} n\n{each}.ends\n" for k, each in enumerate(calls))
-    assert "over 20000 elements" in refused(bias, f"{text}.subckt s12 n\n.ends\nx1 0 s0")
+    assert "over 2,000,000 elements" in refused(bias, f"{text}.subckt s12 n\n.ends\nx1 0 s0")
 
 
 def test_parameters_and_functions_that_never_end_are_refused():
@@ -134,10 +134,10 @@ def test_parameters_and_functions_that_never_end_are_refused():
 
 def test_a_file_past_the_size_limit_or_a_folder_is_refused():
     with Path("big.lib").open("wb") as file:
-        file.truncate(LARGEST + 1)
+        file.truncate(LARGEST_FILE + 1)
     assert (
         refused(bias, ".include big.lib")
-        == "in.cir:2: big.lib: larger than 64 MB, the most that is read"
+        == "in.cir:2: big.lib: larger than 256 MB, the most that is read"
     )
     Path("folder.lib").mkdir()
     assert "no file 'folder.lib'" in refused(bias, ".include folder.lib")

@@ -16,9 +16,13 @@ from pyspice_cells.netlist import Netlist
 GROUND = ("0", "gnd", "gnd!")
 #: Words that ngspice reads as something other than a node.
 _RESERVED = {"time", "frequency", "temper", "hertz", "all", "allv", "alli", "ac", "dc", "off"}
+_NOT_A_NAME = {*_RESERVED, *GROUND, "null"}
 #: Wires that a bench looks for by name, to read the current in them.
 BENCH_PROBES = ("v_control", "vfeed_a", "vfeed_b")
 _LONGEST_NAME = 200
+_SAFE = re.compile(r"[a-z0-9_](?:[a-z0-9_.]{,198}[a-z0-9_])?")
+#: A piece of a net: DSPF's `out:3`, Magic's `out.t3` and `out.n3`, and KLayout's `out.$3.17`.
+_SUBNODE = re.compile(r"(.+?)(?::\w+|\.[tn]\d+|\.[$p]\d+\.\w+)")
 
 
 class Names:
@@ -26,19 +30,24 @@ class Names:
 
     def __init__(self) -> None:
         self.safe: dict[str, str] = {}
-        self._taken: set[str] = set()
+        #: The spellings that differ from what is written. The others are keys of `safe`.
+        self._respelt: set[str] = set()
 
     def __call__(self, written: str) -> str:
-        if written not in self.safe:
+        if name := self.safe.get(written):
+            return name
+        stem = written
+        if not _SAFE.fullmatch(written):
             stem = re.sub(r"-$", "_n", re.sub(r"\+$", "_p", written.replace("§", "")))
             stem = re.sub(r"[^a-z0-9_.]|^\.|\.$|^$", "_", stem)[:_LONGEST_NAME]
-            name, count = stem, 1
-            while name in self._taken or name in _RESERVED or name in GROUND:
-                count += 1
-                name = f"{stem}_{count}"
-            self.safe[written] = name
-            self._taken.add(name)
-        return self.safe[written]
+        name, count = stem, 1
+        while name in self._respelt or self.safe.get(name) == name or name in _NOT_A_NAME:
+            count += 1
+            name = f"{stem}_{count}"
+        self.safe[written] = name
+        if name != written:
+            self._respelt.add(name)
+        return name
 
 
 @dataclass(eq=False, repr=False)
@@ -61,6 +70,12 @@ class Flat(Netlist):
     labels: Names = field(default_factory=Names)
     #: Elements' names that other elements use, each with the statement that does.
     references: dict[str, Statement] = field(default_factory=dict)
+    #: The net of each device's terminal that is on a piece of one, behind a wire's resistance.
+    nets: dict[str, str] = field(default_factory=dict)
+    #: Nodes inside the parts that we made for an element, which need no path to the ground.
+    held: set[str] = field(default_factory=set)
+    #: What the user should know, a line each.
+    notes: list[str] = field(default_factory=list)
 
     def element_name(self, letter: str, path: str) -> str:
         label = self.labels(path)
@@ -94,6 +109,8 @@ class Frame(NamedTuple):
     is_device: bool = False
     #: Inside a transistor's wrapper: the instance's path, and the wrapper's name.
     wrapper: tuple[str, str] | None = None
+    #: Of the sizes that are written in it.
+    scale: float = 1.0
 
     def node(self, written: str) -> str:
         if written in self.ports:
@@ -106,8 +123,19 @@ class Frame(NamedTuple):
         if full in flat.outer:
             flat.wired.add(full)
             return flat.outer[full]
-        flat.global_nodes.update([full] * is_global)
+        if is_global:
+            flat.global_nodes.add(full)
+        elif written == self.scope.block.ground:
+            return "0"
         return flat.prefix + flat.nodes(full)
+
+    def pin(self, written: str) -> str:
+        """The node of a device's terminal, noting the net that it is a piece of."""
+        node, piece = self.node(written), _SUBNODE.fullmatch(written)
+        if net := self.scope.block.nets.get(written) or (piece and piece[1]):
+            whole = self.node(net)
+            self.flat.nets.setdefault(node, self.flat.nets.get(whole, whole))
+        return node
 
     def label(self, written: str) -> str:
         """An element's path. A flat export writes it as `m.x1.m3`, with its letter in front."""

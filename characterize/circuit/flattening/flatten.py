@@ -3,31 +3,46 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import partial
 
-from characterize.circuit.block import Block
-from characterize.circuit.flattening import mosfet
+from characterize.circuit.block import PLAIN_PASSIVE, Block
+from characterize.circuit.catalogue import PSP, letter_of
+from characterize.circuit.expressions import spice_number
+from characterize.circuit.flattening import devices, mosfet, passives, sources
+from characterize.circuit.flattening.arguments import arguments, in_port_order
+from characterize.circuit.flattening.code_models import code_model
 from characterize.circuit.flattening.flat import Flat, Frame
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.flattening.mosfet import StandIn
-from characterize.circuit.flattening.primitives import reader_of
-from characterize.circuit.models import find_model, option
+from characterize.circuit.flattening.wrappers import Subcircuits
+from characterize.circuit.functions import Value
+from characterize.circuit.models import find_model, model_kind, option
 from characterize.circuit.reader import DEEPEST
-from characterize.circuit.scope import Roll, Scope, Value
-from characterize.circuit.statements import Statement, fields
+from characterize.circuit.scope import Roll, Scope
+from characterize.circuit.statements import Statement
 from characterize.circuit.variables import DesignVariables
+from pyspice_cells.element import MAIN_VALUE, Element
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.netlist import Instance
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Role
 
-MOST_ELEMENTS = 20_000  # instances of subcircuits count too
+MOST_ELEMENTS = 2_000_000  # instances of subcircuits count too
+#: A subcircuit of more elements is an extractor's, whose resistors and capacitors nobody sets.
+MOST_DRAWN = 2000
 GLOBAL = "all "
 
+_SHORTEST = 1e-10  # m; no transistor is shorter than an atom
 _VOLTAGE = re.compile(r"\s*v\s*\(\s*([^\s()]+)\s*\)\s*=\s*(\{[^}]*\}|'[^']*'|\S+)\s*")
+
+_READERS: dict[str, Callable[[Line], None]] = {
+    **dict.fromkeys("rcl", passives.passive), **dict.fromkeys("sw", passives.switch),
+    **dict.fromkeys("vi", sources.source), **dict.fromkeys("efgh", sources.controlled),
+    **dict.fromkeys("djqz", devices.junction), **dict.fromkeys("opuy", devices.lossy_line),
+    "a": code_model, "b": sources.behavioural, "k": passives.coupling, "t": devices.lossless_line,
+}  # fmt: skip
 
 #: A subcircuit's name, and which of the random numbers that it draws.
 Draw = tuple[str, int]
@@ -58,6 +73,8 @@ class Flattener:
     #: For each instance, how many copies its model takes it to be in working out mismatch.
     multipliers: dict[str, float] = field(default_factory=dict)
     skipped: set[str] = field(default_factory=set)
+    #: Whether `m` counts on a subcircuit that declares it and never uses it, unlike in ngspice.
+    always_multiplies: bool = False
 
     def __post_init__(self) -> None:
         dice = self._dice(self.netlist, "") if self.sigmas_of else None
@@ -70,81 +87,116 @@ class Flattener:
         if self._scale <= 0:
             raise self.netlist.start.error("expected .option scale above zero")
         self._budget = MOST_ELEMENTS
+        self._subcircuits = Subcircuits(self.library)
         self.flat.global_nodes |= {n for s in self.top.outwards() for n in s.block.global_nodes}
 
     def whole(self) -> Flat:
         """The netlist's top level."""
-        return self._finished(Frame(self.flat, self.top, "", {}))
+        return self._finished(Frame(self.flat, self.top, "", {}, scale=self._scale))
 
     def subcircuit(self, block: Block) -> Flat:
         """One subcircuit, as if it were the top level."""
         scope = Scope(block, self.top, variables=self.variables, roll=self._dice(block, ""))
-        return self._finished(Frame(self.flat, scope, "", {}))
+        scale = self._scale_in(scope, self._scale)
+        return self._finished(Frame(self.flat, scope, "", {}, scale=scale))
 
     def _finished(self, frame: Frame) -> Flat:
+        self._subcircuits.check_size(frame.scope, MOST_ELEMENTS)
         self._expand(frame, 0)
         self.flat.check_references()
         return self.flat
 
     def _expand(self, frame: Frame, depth: int) -> None:
         scope = frame.scope
+        is_extracted = len(scope.block.elements) > MOST_DRAWN and not self.left_out
         for statement in scope.active(scope.block.elements):
-            with statement.blamed():
-                self._budget -= 1
-                if self._budget < 0:
-                    raise InputError(f"the circuit has over {MOST_ELEMENTS} elements")
-                line = Line(statement, frame, self.variables, self._scale)
-                if line.label in self.left_out:
-                    self.skipped.add(line.label)
-                elif line.letter == "x":
-                    self._instance(line, depth)
-                elif line.letter == "m":
-                    self._transistor(line)
-                else:
-                    reader_of(line.letter)(line)
+            self._budget -= 1
+            if self._budget < 0:
+                raise statement.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
+            if not (is_extracted and _added_as_parasitic(statement, frame)):
+                with statement.blamed():
+                    self._element(Line(statement, frame, self.variables), depth)
         for statement in scope.active(scope.block.voltages):
             with statement.blamed():
                 _starting_voltages(statement, frame)
 
-    def _transistor(self, line: Line) -> None:
-        line.words = [word for k, word in enumerate(line.words) if k < 5 or word != "off"]
-        if len(line.words) != 5:
-            raise line.malformed(mosfet.FORM)
-        model = line.words.pop()
-        nodes = line.nodes(4, mosfet.FORM)
-        if self._stands_in(line, nodes, model):
+    def _element(self, line: Line, depth: int) -> None:
+        if line.label in self.left_out:
+            self.skipped.add(line.label)
             return
-        frame = line.frame
+        if line.letter in "mx":
+            line.words = [word for word in line.words if word not in ("/", "(", ")")]
+            line.letter = self._letter_meant(line)
+        if line.letter == "x":
+            self._instance(line, depth)
+        elif line.letter in "mn":
+            self._transistor(line)
+        elif line.letter in _READERS:
+            _READERS[line.letter](line)
+        else:
+            raise InputError(f"expected an element's name, got {line.written[:30]!r}")
+
+    def _letter_meant(self, line: Line) -> str:
+        """Spectre, CDL and extractors leave it to the last word: a model or a subcircuit."""
+        name, scope = "".join(line.words[-1:]), line.frame.scope
+        is_subcircuit = self._subcircuits.find(scope, name) and name != scope.block.name
+        if line.letter == "x" and is_subcircuit:
+            return "x"
+        if kind := model_kind(scope, name):
+            return letter_of(kind) if line.letter == "x" else "m"
+        if line.letter == "m" and is_subcircuit and name not in self.stand_ins:
+            if 0 < line.number(line.assigned.get("l", "0")) * line.scale < _SHORTEST:
+                line.scale = 1.0  # it is in metres, though the library's sizes are not
+            return "x"
+        return line.letter
+
+    def _transistor(self, line: Line) -> None:
+        frame, is_compiled = line.frame, line.letter == "n"
+        state = [word for word in line.words[4:] if word in mosfet.FLAGS]
+        line.words = line.words[:4] + [word for word in line.words[4:] if word not in state]
+        if len(line.words) < (2 if is_compiled else 4):
+            raise line.malformed("NODES MODEL" if is_compiled else mosfet.FORM)
+        model = line.words.pop()
+        nodes = line.nodes(len(line.words), mosfet.FORM)
+        line.words = state
+        if len(nodes) == 4 and self._stands_in(line, nodes, model):
+            return
         if self.library and not frame.is_device and find_model(self.library, model):
             line.models = self.library
+        elif len(nodes) < 4 and not is_compiled and model in self.stand_ins:
+            raise line.malformed(mosfet.FORM)
         elif not line.has_model(model):
-            known = [name for each in frame.scope.outwards() for name in each.block.models]
-            hint = " It is a subcircuit, so its line starts with X." * bool(
-                self._find(frame, model)
-            )
-            raise InputError(unknown("model", model, {*known, *self.stand_ins}) + hint)
+            raise InputError(unknown("model", model, self._masters(frame)))
+        if is_compiled and model_kind(line.models, model) not in PSP:
+            devices.compiled(line, nodes, model)
+            return
+        if is_compiled:
+            mosfet.as_m_line(line)
         mosfet.on_card(line, nodes, model, self._by_finger, self.role)
+
+    def _masters(self, frame: Frame) -> set[str]:
+        blocks = [each.block for each in frame.scope.outwards()]
+        return {*self.stand_ins}.union(*({*each.models, *each.subcircuits} for each in blocks))
 
     def _stands_in(self, line: Line, nodes: tuple[str, ...], name: str) -> bool:
         if not self.tech or line.frame.is_device or name not in self.stand_ins or len(nodes) < 4:
             return False
-        line.scale = self._own_scale
+        line.scale = self._own_scale if line.scale == self._scale else line.scale
         mosfet.stood_in(line, nodes[:4], name, self.stand_ins[name], self.tech, self.role)
         return True
 
     def _instance(self, line: Line, depth: int) -> None:
         frame = line.frame
-        line.words = [word for word in line.words if word not in ("/", "(", ")")]
         if not line.words:
             raise line.malformed("NODES SUBCIRCUIT")
         name = line.words.pop()
+        block = self._subcircuits.find(frame.scope, name)
+        line.words = in_port_order(line.words, block) if block else line.words
         nodes = line.nodes(len(line.words), "NODES SUBCIRCUIT")
         if self._stands_in(line, nodes, name):
             return
-        block = self._find(frame, name)
         if not block:
-            known = [key for each in frame.scope.outwards() for key in each.block.subcircuits]
-            raise InputError(unknown("subcircuit", name, known))
+            raise InputError(unknown("subcircuit", name, self._masters(frame)))
         if len(nodes) != len(block.ports):
             raise InputError(
                 f"{name} has {len(block.ports)} ports ({' '.join(block.ports)}), "
@@ -152,13 +204,10 @@ class Flattener:
             )
         if depth >= DEEPEST:
             raise InputError(f"subcircuits go past {DEEPEST} deep; does {name} hold itself?")
-        is_wrapper = self._is_wrapper(frame, block)
-        is_device = frame.is_device or is_wrapper or self._is_passive_device(frame, block)
-        path = f"{line.label}."
-        given = self._arguments(line, block, is_wrapper and not frame.is_device)
-        copies = 1.0 if "m" in block.parameters else given.pop("m", 1.0)
-        if isinstance(copies, str) or copies <= 0:
-            raise InputError(f"{line.written}: expected m above zero")
+        content = self._subcircuits.content(frame.scope, block)
+        is_device, path = frame.is_device or content != "circuit", f"{line.label}."
+        given = arguments(line, block, content, self._scale)
+        copies = self._copies(line, block, given)
         claimed = given.get("mult", given.get("mf", given.get("m")))
         if isinstance(claimed, float) and claimed > 0:
             self.multipliers[path] = claimed
@@ -167,10 +216,13 @@ class Flattener:
         variables, dice = None if is_device else self.variables, self._dice(block, path)
         scope = Scope(block, frame.scope, prefix=path, variables=variables, roll=dice)
         scope.values |= given
-        wrapper = frame.wrapper or ((line.label, name) if is_wrapper else None)
+        wrapper = frame.wrapper or ((line.label, name) if content == "transistor" else None)
         ports = dict(zip(block.ports, nodes, strict=True))
         self.flat.instances[line.label] = Instance(name, ports, line.statement.origin)
-        inner = Frame(self.flat, scope, path, ports, frame.copies * copies, is_device, wrapper)
+        scale = self._scale if is_device else self._scale_in(scope, frame.scale)
+        inner = Frame(
+            self.flat, scope, path, ports, frame.copies * copies, is_device, wrapper, scale
+        )
         with self.variables.unlisted() if is_device else nullcontext():
             try:
                 self._expand(inner, depth + 1)
@@ -179,65 +231,25 @@ class Flattener:
                     raise
                 raise line.statement.error(f"{line.written}: {error}") from None
 
-    def _arguments(self, line: Line, block: Block, is_transistor: bool) -> dict[str, Value]:
-        """An argument may use the others, the caller's parameters, and then the defaults."""
-        frame, texts = line.frame, dict(line.assigned)
-        given: dict[str, Value] = {}
-        if is_transistor:
-            for key in ("w", "l"):
-                texts.setdefault(key, block.parameters[key][-1].text)
-            size = mosfet.sized(line, texts, self._scale)
-            given = {"w": size.w / self._scale, "l": size.l / self._scale, "m": float(size.m)}
-            given |= {"nf": float(size.nf)} if "nf" in line.assigned or size.nf != 1 else {}
-            if size.nf != 1 and "nf" not in block.parameters:
-                raise InputError(f"{block.name} has no parameter nf")
-        arguments = Block("", line.statement)
-        arguments.assign(texts, line.statement)
-        for key, default in block.parameters.items():
-            if key not in texts and not frame.scope.defines(key):
-                arguments.parameters[key] = default
-        variables = None if frame.is_device or is_transistor else self.variables
-        scope = Scope(
-            arguments,
-            frame.scope,
-            prefix=f"{line.label}.",
-            variables=variables,
-            roll=frame.scope.roll,
-        )
-        scope.values |= given
-        probes = partial(frame.probe, line.statement)
-        return given | {key: scope.parameter(key, probes) for key in texts}
+    def _copies(self, line: Line, block: Block, given: dict[str, Value]) -> float:
+        """A subcircuit that declares `m` is left to apply it."""
+        if "m" in block.parameters:
+            if given.get("m", 1) == 1 or block.mentioned(["m"]):
+                return 1.0
+            note = f"{block.name} declares m and never uses it, so ngspice takes one copy"
+            if not self.always_multiplies:
+                if not any(each.endswith(note) for each in self.flat.notes):
+                    self.flat.notes.append(f"{line.statement.place}: {note}")
+                return 1.0
+        copies = given.pop("m", 1.0)
+        if isinstance(copies, str) or copies <= 0:
+            raise InputError(f"{line.written}: expected m above zero")
+        return copies
 
-    def _find(self, frame: Frame, name: str) -> Block | None:
-        scopes = [*([self.library] if self.library else []), *frame.scope.outwards()]
-        return next(
-            (s.block.subcircuits[name] for s in scopes if name in s.block.subcircuits), None
-        )
-
-    def _is_wrapper(self, frame: Frame, block: Block) -> bool:
-        """Whether it has a size, and holds one transistor whose terminals follow its ports."""
-        if not 4 <= len(block.ports) <= 6 or not {"w", "l"} <= block.parameters.keys():
-            return False
-        inside = list(self._transistors(frame, block, 0))
-        if len(inside) != 1 and not (inside and all(each.condition for each in inside)):
-            return False
-        nodes = fields(inside[0].text).words[1:5]
-        return all(n == p or n not in block.ports for n, p in zip(nodes, block.ports, strict=False))
-
-    def _is_passive_device(self, frame: Frame, block: Block) -> bool:
-        is_sized = len(block.ports) <= 4 and {"w", "l"} <= block.parameters.keys()
-        in_library = self.library and self.library.block.subcircuits.get(block.name) is block
-        return bool(in_library or is_sized) and not any(self._transistors(frame, block, 0))
-
-    def _transistors(self, frame: Frame, block: Block, depth: int) -> Iterator[Statement]:
-        """Its M lines, and those of its X lines that hold one, as deep as wrappers go."""
-        for each in block.elements:
-            if each.text[0] == "m":
-                yield each
-            elif each.text[0] == "x" and (words := fields(each.text).words):
-                inner = block.subcircuits.get(words[-1]) or self._find(frame, words[-1])
-                if depth == 2 or not inner or any(self._transistors(frame, inner, depth + 1)):
-                    yield each
+    @staticmethod
+    def _scale_in(scope: Scope, outside: float) -> float:
+        """A layout in a schematic's place keeps the scale of its own file."""
+        return (option(scope, "scale") or outside) if "scale" in scope.block.options else outside
 
     def _dice(self, block: Block, path: str) -> Roll:
         numbers: Counter[str] = Counter()
@@ -253,6 +265,20 @@ class Flattener:
             return math.sqrt(3) * math.erf(normal / math.sqrt(2)) if "unif" in function else normal
 
         return roll
+
+
+def _added_as_parasitic(statement: Statement, frame: Frame) -> bool:
+    """The short way for a plain resistor or capacitor, of which there may be millions."""
+    found = PLAIN_PASSIVE.fullmatch(statement.text)
+    if not found or frame.copies != 1 or (value := spice_number(found[4])) is None:
+        return False
+    letter, flat = statement.text[0], frame.flat
+    name = flat.element_name(letter, frame.label(found[1]))
+    if name in flat.elements:
+        return False
+    nodes = (frame.node(found[2]), frame.node(found[3]))
+    flat.insert(Element(name, nodes, {MAIN_VALUE[letter]: value}), statement.origin)
+    return True
 
 
 def _starting_voltages(statement: Statement, frame: Frame) -> None:

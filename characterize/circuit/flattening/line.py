@@ -4,13 +4,14 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
+from characterize.circuit.catalogue import instance_parameters, letter_of, wrong_kind
 from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.flat import Frame
+from characterize.circuit.functions import Value
 from characterize.circuit.models import Card, find_model, model_card
-from characterize.circuit.scope import Value
-from characterize.circuit.statements import Statement, fields
+from characterize.circuit.statements import Statement, fields, words
 from characterize.circuit.variables import DesignVariables
-from pyspice_cells.element import Element
+from pyspice_cells.element import Element, bare_float
 from pyspice_cells.errors import InputError, unknown
 
 #: How the power of `.option scale` applies to each value.
@@ -19,10 +20,9 @@ SCALED |= {"ad": 2, "as": 2}
 
 
 class Line:
-    def __init__(
-        self, statement: Statement, frame: Frame, variables: DesignVariables, scale: float
-    ) -> None:
-        self.statement, self.frame, self.variables, self.scale = statement, frame, variables, scale
+    def __init__(self, statement: Statement, frame: Frame, variables: DesignVariables) -> None:
+        self.statement, self.frame, self.variables = statement, frame, variables
+        self.scale = frame.scale
         found = fields(statement.text)
         if not found.words:
             raise InputError(f"expected an element's name first, got {statement.text[:30]!r}")
@@ -30,6 +30,7 @@ class Line:
         self.assigned = dict(found.assigned)
         self.letter = self.written[0]
         self.label = frame.label(self.written)
+        self.written = self.label[len(frame.path) :]
         #: Where its model is looked for.
         self.models = frame.scope
 
@@ -39,7 +40,26 @@ class Line:
         if len(taken) < count:
             raise self.malformed(form)
         del self.words[:count]
-        return tuple(map(self.frame.node, taken))
+        return tuple(map(self.frame.node if self.letter in "rc" else self.frame.pin, taken))
+
+    def nodes_and_model(self, least: int, form: str) -> tuple[tuple[str, ...], str]:
+        """For an element whose nodes vary in number. They end where a model's name stands."""
+        if len(self.words) <= least:
+            raise self.malformed(form)
+        places = range(least, len(self.words))
+        named = [k for k in places if self.has_model(self.words[k])]
+        unknown = [k for k in places if self.words[k][0].isalpha()] or places
+        return self.nodes((named or unknown)[-1], form), self.words.pop(0)
+
+    def flags(self, *accepted: str) -> str:
+        """Take those of these words that the line has, wherever they stand."""
+        found = [word for word in accepted if word in self.words]
+        self.words = [word for word in self.words if word not in accepted]
+        for key, text in self.assigned.items():
+            while " " in text and (parts := text.rsplit(None, 1))[1] in accepted:
+                self.assigned[key] = text = parts[0]
+                found.append(parts[1])
+        return " ".join(found)
 
     def malformed(self, form: str) -> InputError:
         return InputError(f"expected {self.letter.upper()}NAME {form}")
@@ -62,6 +82,27 @@ class Line:
         self.variables.used_as(value, annotation)
         return value
 
+    @property
+    def value_path(self) -> str:
+        """That of the element's own value, as a design variable."""
+        return f"{self.label}.value" if self.frame.scope.defines(self.written) else self.label
+
+    def constant(self, text: str, annotation: Any) -> float:
+        """The element's own value, where that cannot vary."""
+        value = self.variable(text, self.value_path, annotation)
+        if isinstance(value, str):
+            raise InputError("expected a constant; a value that varies needs a B source")
+        return value
+
+    def initial_conditions(self) -> str:
+        """Take `ic=1,2,3`."""
+        texts = words(self.assigned.pop("ic", ""))
+        return f"ic={','.join(bare_float(self.number(each)) for each in texts)}" if texts else ""
+
+    def device_values(self, card: Card) -> dict[str, float]:
+        """Take the rest, as the card's device accepts it."""
+        return self.multiplied({**card.implied, **self.numbers(instance_parameters(card.device))})
+
     def numbers(self, accepted: Collection[str]) -> dict[str, float]:
         """Take all the remaining `key=value`, in SI units."""
         found = {}
@@ -75,15 +116,11 @@ class Line:
     def has_model(self, name: str) -> bool:
         return find_model(self.models, name) is not None
 
-    def card(
-        self, name: str, kinds: Collection[str], size: tuple[float, float] | None = None
-    ) -> Card:
+    def card(self, name: str, size: tuple[float, float] | None = None) -> Card:
         with self.variables.unlisted():
             card = model_card(self.models, name, size)
-        if card.kind not in kinds:
-            raise InputError(
-                f"the model {name!r} is of type {card.kind}; expected {' or '.join(kinds)}"
-            )
+        if letter_of(card.kind) != self.letter:
+            raise wrong_kind(name, card.kind, self.letter)
         self.frame.flat.cards[card.name] = card
         return card
 
@@ -94,6 +131,24 @@ class Line:
             raise InputError(f"expected m above zero, got {copies:g}")
         return {key: v for key, v in (values | {"m": copies}).items() if (key, v) != ("m", 1)}
 
+    def check_single(self) -> None:
+        if self.frame.copies != 1:
+            raise InputError(f"{self.written} has no m, so its subcircuit's instance can have none")
+
+    def inner_node(self, name: str) -> str:
+        """One that belongs to this element alone."""
+        flat = self.frame.flat
+        flat.held.add(node := flat.prefix + flat.nodes(f"{self.label}.{name}"))
+        return node
+
+    def add_inner(
+        self, letter: str, name: str, nodes: tuple[str, ...], values: dict[str, float],
+        model: str = "", text: str = "",
+    ) -> None:  # fmt: skip
+        """One of the parts that this element is made of."""
+        name = self.frame.flat.element_name(letter, f"{self.label}.{name}")
+        self.frame.flat.add(Element(name, nodes, values, model, text), self.statement)
+
     def add(
         self, nodes: tuple[str, ...], values: dict[str, float], model: str = "", text: str = "",
         letter: str = "",
@@ -102,7 +157,7 @@ class Line:
             raise InputError(f"{self.written}: {self.words[0][:30]!r} is not expected here")
         self.numbers(())
         name = self.frame.flat.element_name(letter or self.letter, self.label)
-        self.frame.flat.add(Element(name, nodes, values, model, text), self.statement)
+        self.frame.flat.add(Element(name, nodes, values, model, text.strip()), self.statement)
 
 
 def scaled(value: float, scale: float) -> float:

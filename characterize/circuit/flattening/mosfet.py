@@ -1,20 +1,23 @@
 """MOS transistors: on a card from the user's files, or drawn by the design's technology."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple, cast
 
+from characterize.circuit.catalogue import PSP, instance_parameters
 from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.line import Line, scaled
-from characterize.circuit.models import option
+from characterize.circuit.models import Card, model_kind, option
 from pyspice_cells.cards import Change
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
+from pyspice_cells.netlist import OtherTransistor
 from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Mos, Polarity, Role, Transistor
 from pyspice_cells.units import Count, Metres
 
 FORM = "DRAIN GATE SOURCE BODY MODEL W=WIDTH L=LENGTH"
+FLAGS = ("off", "thermal", "tnodeout")
 JUNCTIONS = ("ad", "as", "pd", "ps")
 
 _SWITCH_NOISE = Change(
@@ -25,6 +28,8 @@ _EVERY = (*JUNCTIONS, "nrd", "nrs")
 _VARIED = ("delvto", "mulu0")
 _BSIM4 = """sa sb sd sca scb scc sc min rbdb rbsb rbpb rbps rbpd xgw ngcon trnqsmod acnqsmod
 rbodymod rgatemod geomod rgeomod"""
+#: The models of four terminals whose state ngspice reports alike, which every testbench can use.
+_USUAL = ("mos", "bsim3", "bsim4", *PSP)
 
 
 class StandIn(NamedTuple):
@@ -59,28 +64,57 @@ def sized(line: Line, texts: dict[str, str], scale: float) -> Mos:
 def on_card(
     line: Line, nodes: tuple[str, ...], model: str, by_finger: bool, role: Callable[[str], Role]
 ) -> None:
-    frame, size = line.frame, sized(line, line.assigned, line.scale)
+    frame, state = line.frame, f"{line.flags(*FLAGS)} {line.initial_conditions()}"
+    if model_kind(line.models, model).startswith("vdmos"):
+        card = line.card(model)
+        return _other(line, nodes, card, line.device_values(card), state, None)
+    size = sized(line, line.assigned, line.scale)
     size = replace(size, m=_whole(size.m * frame.copies))
-    card = line.card(model, ("nmos", "pmos"), (size.w / (size.nf if by_finger else 1), size.l))
+    card = line.card(model, (size.w / (size.nf if by_finger else 1), size.l))
+    if len(nodes) < 4 or (len(nodes) > 4 and card.device.startswith(_USUAL)):
+        raise line.malformed(FORM)
     label, device = frame.wrapper or (line.label, model)
     if role(label) == "switch" and card.values.get("tnoimod") == 1:
         card = card.changed([_SWITCH_NOISE])
         frame.flat.cards[card.name] = card
-    keys = [*_EVERY, *_VARIED * card.takes_mismatch]
-    keys += _BSIM4.split() if card.device.startswith("bsim4") else []
-    keys += ["temp", "dtemp"] if card.device.startswith("mos") else []
-    given = _instance_values(line, keys)
+    keys = {*line.assigned, "nf"} if card.device in PSP else instance_parameters(card.device)
+    given = {**card.implied, **_instance_values(line, keys)}
     values = {"w": size.w, "l": size.l, "m": float(size.m)}
-    if card.device.startswith("bsim4"):
+    if "nf" in keys:
         values |= {"nf": size.nf} | given
-    else:  # these have no `nf`, so fingers are parallel copies
+    else:  # fingers are parallel copies
         values |= {"w": size.w / size.nf, "m": size.m * size.nf} | _per_finger(given, size.nf)
+    if not card.device.startswith(_USUAL):
+        return _other(line, nodes, card, values, state, size)
     if card.takes_mismatch:
         values |= {"delvto": given.get("delvto", 0.0), "mulu0": given.get("mulu0", 1.0)}
     name = frame.flat.element_name("m", label)
-    frame.flat.add(Element(name, nodes, values, card.name), line.statement)
+    frame.flat.add(Element(name, nodes, values, card.name, state.strip()), line.statement)
     frame.flat.transistors[name] = Transistor(cast(Polarity, card.kind), size, role(label))
     frame.flat.devices[name] = (device, line.scale)
+    return None
+
+
+def as_m_line(line: Line) -> None:
+    """An N line on a PSP card is a MOS transistor like any other, under other words."""
+    line.letter = "m"
+    if "factuo" in line.assigned:
+        line.assigned["mulu0"] = line.assigned.pop("factuo")
+    if "mult" in line.assigned:
+        copies, more = line.assigned.pop("mult"), line.assigned.get("m")
+        line.assigned["m"] = f"({copies})*({more})" if more else copies
+
+
+def _other(
+    line: Line, nodes: tuple[str, ...], card: Card, values: dict[str, float], state: str,
+    size: Mos | None,
+) -> None:  # fmt: skip
+    """A power or SOI transistor, or another that has a row in a table but no part in sizing."""
+    line.label = line.frame.wrapper[0] if line.frame.wrapper else line.label
+    is_p = card.kind in ("pmos", "psoi", "vdmosp") or "pchan" in card.words
+    line.add(nodes, values, card.name, state)
+    name = line.frame.flat.element_name("m", line.label)
+    line.frame.flat.others[name] = OtherTransistor("pmos" if is_p else "nmos", card.device, size)
 
 
 def stood_in(
@@ -93,6 +127,7 @@ def stood_in(
 ) -> None:
     """Junction sizes are the technology's, unless an M line gives its own."""
     flat, line.scale = line.frame.flat, stand_in.scale or line.scale
+    line.flags("off")
     size = sized(line, line.assigned, line.scale)
     size = replace(size, m=_whole(size.m * line.frame.copies), flavour=stand_in.flavour)
     device = Transistor(stand_in.polarity, size, cast(Role, stand_in.role) or role(line.label))
@@ -108,9 +143,7 @@ def stood_in(
     flat.devices[name] = (model, line.scale)
 
 
-def _instance_values(line: Line, keys: list[str]) -> dict[str, float]:
-    if "delvt0" in line.assigned:
-        line.assigned["delvto"] = line.assigned.pop("delvt0")
+def _instance_values(line: Line, keys: Collection[str]) -> dict[str, float]:
     # Schematic editors write every layout parameter, whether or not the model has it.
     idle = [k for k in _BSIM4.split() if k not in keys and line.assigned.get(k) in ("0", "0.0")]
     line.assigned = {key: text for key, text in line.assigned.items() if key not in idle}

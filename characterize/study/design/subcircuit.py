@@ -6,16 +6,17 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+from characterize.circuit.extracted.floating import tie_floating
 from characterize.circuit.flattening.flat import Flat
 from characterize.circuit.flattening.flatten import Draw, Flattener
 from characterize.circuit.flattening.mosfet import StandIn
 from characterize.circuit.library import Library
 from characterize.circuit.variables import DesignVariables
 from characterize.inputs.fields import OwnLeaves
-from characterize.process.imported_deck import stand_ins_of
+from characterize.process.imported_deck import imported_cell, stand_ins_of
 from characterize.process.library_technology import LibraryTechnology
 from characterize.process.mismatch import stated_mismatch
-from characterize.process.own_cards import OWN, cell_of
+from characterize.process.own_cards import OWN
 from characterize.study.design.wiring import PREFIX, Wiring
 from pyspice_cells.cell import Cell, Level
 from pyspice_cells.element import MAIN_VALUE
@@ -72,7 +73,8 @@ class Subcircuit(OwnLeaves):
         flattener = self.flattened(tech, None)
         flat = flattener.flat
         notes = [*self.notes, *self._off_technology(flattener, tech)]
-        cell = cell_of(flat, "dut", self.wiring.cell_ports(), tech, notes)
+        tie_floating(flat, flat.outer.values())
+        cell = imported_cell(flat, "dut", self.wiring.cell_ports(), tech, notes)
         self.wiring.supply(cell)
         cell.seeds = {node: Level(volts) for node, volts in flat.nodesets.items()}
         cell.seeds |= {node_of(flat, name): level for name, level in self.seeds.items()}

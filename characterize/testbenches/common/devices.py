@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
+from math import fsum
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from characterize.circuit.deck import Deck
+from characterize.spice.other_transistors import other_probes, other_row
 from characterize.spice.results import OperatingPoint, Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.results import Row, Table
@@ -87,34 +89,32 @@ def rating_warnings(cell: Cell, voltages: OperatingPoint | Waves) -> list[str]:
 
 
 def matched_groups(cell: Cell) -> dict[str, list[str]]:
-    """Transistors by row: `m1a` and `m1b` are the pair `m1` if they are drawn alike."""
-    by_stem: dict[str, list[str]] = {}
-    for name in cell.transistors:
-        by_stem.setdefault(pair_name(cell.elements[name].label), []).append(name)
-    groups = {}
-    for stem, names in by_stem.items():
-        if len(names) > 1 and len({cell.transistors[name] for name in names}) == 1:
-            groups[stem] = names
-        else:
-            groups |= {cell.elements[name].label: [name] for name in names}
-    return dict(sorted(groups.items(), key=lambda group: _natural_order(group[0])))
+    """Transistors by row: `m1a` and `m1b` are the pair `m1` if they are drawn alike.
+
+    The fingers of one transistor go under the name of the first.
+    """
+    return {
+        pair: [name for half in halves for name in half] for pair, halves in _pairs(cell).items()
+    }
 
 
 def named_devices(cell: Cell) -> dict[str, list[str]]:
-    """The transistors behind each name that a row can have: a pair's, or one half's."""
-    halves = {cell.elements[name].label: [name] for name in cell.transistors}
-    return halves | matched_groups(cell)
+    """The MOS transistors behind each name that a row can have: a pair's, or one half's."""
+    others: dict[str, list[str]] = {cell.elements[name].label: [] for name in cell.others}
+    halves = {cell.elements[half[0]].label: half for half in _wholes(cell)}
+    return others | halves | matched_groups(cell)
 
 
 def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     """One row for each matched pair, with its warnings. Voltages are positive when on."""
     probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]
     probes += [_threshold_probe(cell, name) for name in cell.transistors]
-    point = simulator().operating_point(deck, probes)
+    point = simulator().operating_point(deck, [*probes, *other_probes(cell)])
     rows = [
-        _row(cell, pair, names, point, deck.temperature)
-        for pair, names in _rows_of(cell, point).items()
+        _row(cell, pair, halves, point, deck.temperature)
+        for pair, halves in _rows_of(cell, point).items()
     ]
+    rows += [other_row(cell, name, point) for name in sorted(cell.others, key=_natural_order)]
     headrooms = {
         name: headroom(cell, name, point, deck.temperature)
         for name, device in cell.transistors.items()
@@ -138,34 +138,64 @@ def _threshold_probe(cell: Cell, name: str) -> str:
     return f"@{name}[{cell.tech.threshold_probe(cell.elements[name].model)}]"
 
 
-def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[str]]:
-    """A pair's halves get a row each if their states differ, as the mean is neither's."""
-    rows: dict[str, list[str]] = {}
-    for pair, names in matched_groups(cell).items():
-        levels = np.array([[point[node] for node in cell.elements[n].nodes] for n in names])
-        if np.ptp(levels, axis=0).max() > _SAME_STATE:
-            rows |= {cell.elements[name].label: [name] for name in names}
+def _wholes(cell: Cell) -> list[list[str]]:
+    """Each transistor, as the names of its fingers."""
+    wholes: dict[str, list[str]] = {}
+    for name in cell.transistors:
+        wholes.setdefault(cell.fingers.get(name, name), []).append(name)
+    return list(wholes.values())
+
+
+def _pairs(cell: Cell) -> dict[str, list[list[str]]]:
+    by_stem: dict[str, list[list[str]]] = {}
+    for whole in _wholes(cell):
+        by_stem.setdefault(pair_name(cell.elements[whole[0]].label), []).append(whole)
+    pairs = {}
+    for stem, halves in by_stem.items():
+        drawn = {tuple(cell.transistors[name] for name in half) for half in halves}
+        if len(halves) > 1 and len(drawn) == 1:
+            pairs[stem] = halves
         else:
-            rows[pair] = names
+            pairs |= {cell.elements[half[0]].label: [half] for half in halves}
+    return dict(sorted(pairs.items(), key=lambda pair: _natural_order(pair[0])))
+
+
+def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[list[str]]]:
+    """A pair's halves get a row each if their states differ, as the mean is neither's."""
+    rows: dict[str, list[list[str]]] = {}
+    for pair, halves in _pairs(cell).items():
+        levels = np.array([[point[node] for node in cell.elements[h[0]].nodes] for h in halves])
+        if np.ptp(levels, axis=0).max() > _SAME_STATE:
+            rows |= {cell.elements[half[0]].label: [half] for half in halves}
+        else:
+            rows[pair] = halves
     return rows
 
 
-def _row(cell: Cell, pair: str, names: list[str], point: OperatingPoint, celsius: float) -> Row:
+def _row(
+    cell: Cell, pair: str, halves: list[list[str]], point: OperatingPoint, celsius: float
+) -> Row:
+    names = [name for half in halves for name in half]
     device = cell.transistors[names[0]]
     size, sign = device.size, 1 if device.polarity == "nmos" else -1
-    mean = {key: fmean(abs(point.device(name, key)) for name in names) for key in _TABLE_PARAMETERS}
+    width = fsum(cell.transistors[name].size.width for name in halves[0])
+    mean = {
+        key: fsum(abs(point.device(name, key)) for name in names) / len(halves)
+        for key in _TABLE_PARAMETERS
+    }
     # The source is whichever end acts as one.
     levels = [[sign * point[node] for node in cell.elements[name].nodes] for name in names]
     room = min(headroom(cell, name, point, celsius) for name in names)
     square = cell.tech.specific_current(device.polarity, size.flavour, celsius)
-    inversion = mean["id"] / (square * size.width / size.l)
+    inversion = mean["id"] / (square * width / size.l)
     region = "triode" if room < 0 else "off" if inversion < _OFF_BELOW else "saturated"
     conducts = mean["id"] > 1e-18
     return {
         "device": pair,
         "type": device.polarity,
-        "count": len(names),
-        "w_m": size.width,
+        "count": len(halves),
+        "joined": len(halves[0]),
+        "w_m": width,
         "l_m": size.l,
         "id_a": mean["id"] if conducts else 0.0,
         "gm_id": mean["gm"] / mean["id"] if conducts else None,
