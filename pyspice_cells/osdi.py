@@ -12,7 +12,7 @@ MOS_TYPES = ("psp103va", "pspnqs103va")
 
 _PSP_NAMES = {
     "m": "mult", "mulu0": "factuo", "id": "ids", "gmbs": "gmb", "vdsat": "vdss",
-    "ibd": "ijd", "ibs": "ijs",
+    "ibd": "ijd", "ibs": "ijs", "isub": "iavl",
 }  # fmt: skip
 _MODEL = re.compile(rf"\.model (\S+) (?:{'|'.join(MOS_TYPES)})\b")
 _LOAD = re.compile(r"^\.control\npre_osdi (.+)\n\.endc$", re.MULTILINE)

@@ -175,6 +175,10 @@ class Technology(ABC):
         """What ngspice calls the threshold voltage of a transistor on this model."""
         return "vth"
 
+    def avalanche_probe(self, model: str) -> str:
+        """What it calls the drain's current into the body, which `id` leaves out, if anything."""
+        return ""
+
     def noise_warnings(self, models: Iterable[str]) -> list[str]:
         """What to say whenever noise is reported on these models."""
         return []

@@ -11,6 +11,7 @@ from characterize.study.design.file import design_names, load_design
 from characterize.study.design.model import Design
 from characterize.testbenches.results import Row
 from pyspice_cells.element import comment
+from pyspice_cells.errors import InputError
 from pyspice_cells.ptm import load_technology, technology_names
 
 if TYPE_CHECKING:
@@ -48,14 +49,22 @@ def catalogue_rows() -> list[Row]:
 
 
 def list_designs() -> "pd.DataFrame":
-    """The shipped designs and technologies: name, kind, technology and title."""
+    """The shipped designs and technologies: name, kind, technology and title.
+
+    >>> "gf180mcu" in list(list_designs()["name"])
+    True
+    """
     import pandas as pd
 
     return pd.DataFrame(catalogue_rows())
 
 
 def models(tech: str | PathLike[str], *, corner: str | None = None) -> str:
-    """A technology's model cards, as ngspice reads them."""
+    """A technology's model cards, as ngspice reads them.
+
+    >>> models("ptm180", corner="ss").splitlines()[0]
+    '* ptm180, corner ss'
+    """
     from characterize.process.technology_file import find_technology
 
     technology = find_technology(fspath(tech))
@@ -63,13 +72,21 @@ def models(tech: str | PathLike[str], *, corner: str | None = None) -> str:
     return "\n".join([*map(comment, technology.notes), cards, ""])
 
 
-def init(design: str | PathLike[str]) -> str:
-    """A commented design file to start from: a copy of a design, or a draft for a subcircuit."""
+def init(design: str | PathLike[str], *, tech: str | PathLike[str] | None = None) -> str:
+    """A commented design file to start from: a copy of a design, or a draft for a netlist.
+
+    `tech` supplies the models of a netlist that has none.
+
+    >>> "[parameters]" in init("karimi2017/opamp")
+    True
+    """
     from characterize.process.imported_deck import is_netlist
     from characterize.study.design.draft import draft_design
 
     if is_netlist(design):
-        return draft_design(Path(design))
+        return draft_design(Path(design), tech or "")
+    if tech:
+        raise InputError("--tech is for a netlist; `characterize size --tech` moves a design")
     loaded = load_design(design)
     return "".join([_HEAD, _own_text(loaded), *_hints(loaded)])
 

@@ -75,6 +75,10 @@ class CardTechnology(Technology):
     def threshold_probe(self, model: str) -> str:
         return "von" if model in self.drawn and self.drawn[model].device[:3] == "mos" else "vth"
 
+    def avalanche_probe(self, model: str) -> str:
+        is_known = model in self.drawn and self.drawn[model].device.startswith(("bsim4", "psp"))
+        return "isub" * is_known
+
     def registered(self, card: Card, device: Transistor) -> Card:
         """The card with the overlay's changes, which are for the core flavour."""
         if self.overlay and (device.size.flavour or self.default_flavour) == "core":
@@ -277,7 +281,11 @@ def _flattened(drawing: _Drawing, draw: Draw | None) -> Flattener:
     start = wrapper.start if wrapper else scope.block.start
     line = Statement(f"{letter} {' '.join(nodes)} {drawing.device} {given}", start.file, start.line)
     flattener = Flattener(
-        Block("", start, elements=[line]), scope, role=lambda _path: drawing.role, nudged=draw
+        Block("", start, elements=[line]),
+        scope,
+        role=lambda _path: drawing.role,
+        nudged=draw,
+        always_multiplies=True,
     )
     flattener.whole()
     return flattener

@@ -68,6 +68,9 @@ class CircuitTechnology(CardTechnology):
         own = model in self.drawn
         return super().threshold_probe(model) if own else self.base.threshold_probe(model)
 
+    def avalanche_probe(self, model: str) -> str:
+        return super().avalanche_probe(model) or self.base.avalanche_probe(model)
+
     def noise_warnings(self, models: Iterable[str]) -> list[str]:
         wanted = set(models)
         theirs = self.base.noise_warnings(wanted - self.drawn.keys())

@@ -34,6 +34,8 @@ class Pdk:
     pip_install: str
     #: A pattern that its transistors' names fit.
     transistors: str
+    #: Whether a deck's own `.lib` of it lacks something, so that a draft names the technology.
+    replaces_library: bool = False
 
     def folder(self) -> Path | None:
         """Of its installed models."""
@@ -49,6 +51,11 @@ class Pdk:
         """Its Verilog-A models, if it is installed."""
         written, folder = tomllib.loads(self.text).get("verilog_a", ()), self.folder()
         return files_of(written, Where(self.name), folder) if folder else []
+
+    def files(self) -> list[str]:
+        """The names of its libraries, in any version."""
+        written = tomllib.loads(self.text)["library"]
+        return re.findall(r"[^\s|?]+", written if isinstance(written, str) else " ".join(written))
 
     def has_transistor(self, name: str) -> bool:
         return bool(re.fullmatch(self.transistors, name))

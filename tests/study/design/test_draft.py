@@ -74,7 +74,7 @@ M6 IB IB GND GND nmos w=2u l=2u m=1
 def test_a_draft_of_each_editor_s_export_runs_as_it_is(text):
     metrics = ["gain_db", "unity_gain_hz", "current_a", "offset_v"]
     expected = measured(ota_design(), metrics).metrics
-    drafted = draft_design(write("my ota.net", text))
+    drafted = draft_design(write("my ota.net", text), "ptm180" if text is KICAD else "")
     assert tomllib.loads(drafted)["circuit"]["matched"] == [["m1", "m2"], ["m3", "m4"]]
     assert measured(write("drafted.toml", drafted), metrics).metrics == pytest.approx(
         expected, rel=1e-4

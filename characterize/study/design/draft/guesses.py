@@ -35,14 +35,14 @@ class Mosfet(NamedTuple):
     size: tuple[float | None, ...]
 
 
-def kind_and_roles(name: str, ports: Sequence[str]) -> tuple[str, dict[str, str]]:
+def kind_and_roles(name: str, likely: Mapping[str, str]) -> tuple[str, dict[str, str]]:
     """The bench that wires the most ports, and the role of each port that it wires."""
-    named = {port: role for port in ports if (role := role_by_name(port))}
+    named = {port: role for port, role in likely.items() if role}
     if "in_a" not in named.values():  # `vin` is the negative input only beside a `vip`
         named = {port: "in" if role == "in_b" else role for port, role in named.items()}
     best: tuple[float, str, dict[str, str]] = (0, "amplifier", named)
     for kind, form in _forms():
-        roles = {p: p if p in form else named.get(p, "") for p in ports}
+        roles = {p: p if p in form else named.get(p, "") for p in likely}
         roles = {p: role for p, role in roles.items() if role in (*form, "vdd", "vss")}
         score = len(form) + (kind in name) / 2
         if set(form) <= {*roles.values(), "vss"} and score > best[0]:
