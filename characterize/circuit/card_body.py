@@ -54,7 +54,7 @@ def number_list(text: str, scope: Scope) -> str:
 
 def code_value(key: str, text: str, scope: Scope) -> str:
     """An XSPICE parameter: a number, a truth value, a quoted word, or a list in brackets."""
-    if "file" in key:
+    if "file" in key or key == "family":  # a family's bridges are included from a file
         raise InputError("this model would open a file, so it is never run")
     if text.startswith("[") and text.endswith("]"):
         return f"[{' '.join(code_value(key, word, scope) for word in words(text[1:-1]))}]"

@@ -5,6 +5,7 @@ import operator
 import re
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -19,7 +20,14 @@ _OPERATORS: dict[str, Callable[[float, float], float]] = {
     "==": operator.eq, "!=": operator.ne, "%": math.fmod, "**": math.pow,
     "&&": lambda a, b: bool(a and b), "||": lambda a, b: bool(a or b),
 }  # fmt: skip
+_TESTS = {"eq0": "==", "ne0": "!=", "gt0": ">", "lt0": "<", "ge0": ">=", "le0": "<=", "stp": ">"}
 _ALIKE = "sqrt exp log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil"
+
+
+def _against_zero(sign: str, x: float) -> float:
+    return _OPERATORS[sign](x, 0.0)
+
+
 #: How to compute each function, and how ngspice writes it.
 _FUNCTIONS: dict[str, tuple[Callable[..., float], str]] = {
     **{sign: (work, f"({{}} {sign} {{}})") for sign, work in _OPERATORS.items()},
@@ -39,7 +47,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., float], str]] = {
     "u": (lambda x: (x > 0) + (x == 0) / 2, "u({})"),
     "uramp": (lambda x: max(x, 0), "uramp({})"),
     "u2": (lambda x: min(max(x, 0), 1), "u2({})"),
-    "stp": (lambda x: x > 0, "({} > 0)"),
+    **{name: (partial(_against_zero, sign), f"({{}} {sign} 0)") for name, sign in _TESTS.items()},
     "sqr": (lambda x: x * x, "({0} * {0})"),
     "arctan": (math.atan, "atan({})"),
     "pwr_of_abs": (lambda x, y: math.pow(abs(x), y), "pwr(abs({}), {})"),

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, cast
 
 from characterize.circuit.block import model_head
@@ -31,6 +31,7 @@ __all__ = [
     "Card",
     "accepted_parameters",
     "bins",
+    "default_size",
     "find_model",
     "ignored_note",
     "model_card",
@@ -40,6 +41,7 @@ __all__ = [
 
 _RENAMED = hspice.CARD_NAMES | pspice.CARD_NAMES
 _BOUNDS = ("lmin", "lmax", "wmin", "wmax")
+_NOT_HEAT = re.compile(r"\b(?:time|hertz)\b")
 _ROUNDING = 1 + 1e-9
 
 
@@ -147,6 +149,16 @@ def model_kind(scope: Scope, name: str) -> str:
     return model_head(_whole(found[1][0], found[0]))[1] if found else ""
 
 
+def default_size(scope: Scope, name: str) -> dict[str, str]:
+    """The `w` and `l` on the card itself, as vendors give them for a discrete transistor."""
+    home, cards = find_model(scope, name) or (scope, [])
+    if len(cards) != 1:
+        return {}
+    with cards[0].blamed():
+        numbers = card_body(_whole(cards[0], home)).numbers
+    return {key: repr(numbers[key]) for key in "wl" if key in numbers}
+
+
 def _whole(card: Statement, scope: Scope) -> Statement:
     """With what it takes from the card that it is derived from."""
     with card.blamed():
@@ -218,7 +230,13 @@ def _evaluated(statement: Statement, scope: Scope) -> Card:
                 written.append(f"{key}={code_value(key, text, scope)}")
             elif device == "cpllines" and key in tuple("rlgc"):
                 written.append(f"{key}={number_list(text, scope)}")
-            elif not accepted or key in accepted or key in _RENAMED or key in pspice.ON_THE_LINE:
+            elif not accepted or key in accepted or key in _on_the_line(device):
+                value = scope.value(text)
+                if isinstance(value, str) and key in accepted and not _NOT_HEAT.search(value):
+                    written.append(f"{key}={{{value}}}")  # ngspice follows the temperature
+                else:
+                    computed[key] = float(scope.number(text) if isinstance(value, str) else value)
+            elif _RENAMED.get(key) in accepted:
                 computed[key] = float(scope.number(text))
         except InputError as error:
             raise type(error)(f"{error} (in the model's {key})") from None
@@ -253,7 +271,7 @@ def _card(
     renamed = {old: new for old, new in _RENAMED.items() if old not in accepted and new in accepted}
     for old in [old for old in renamed if old in values]:
         values.setdefault(renamed[old], values.pop(old))
-    moved = {k: to for k, to in pspice.ON_THE_LINE.items() if to in instance_parameters(device)}
+    moved = _on_the_line(device)
     ignored = {*values, *expressions} - {*accepted, *renamed, *moved, "level", *_BOUNDS}
     kept: dict[str, float] = {"level": level} if level != 1 else {}
     bounds = _BOUNDS if accepted_parameters(device) else ()
@@ -268,6 +286,14 @@ def _card(
         statement.place, re.sub(r"\.\d+$", "", name), words,
         {to: values[key] for key, to in moved.items() if key in values},
     )  # fmt: skip
+
+
+@cache
+def _on_the_line(device: str) -> dict[str, str]:
+    """A card's parameters that are defaults for its elements' own, and their names there."""
+    own = instance_parameters(device)
+    names = {key: key for key in own} | pspice.ON_THE_LINE
+    return {k: to for k, to in names.items() if to in own and k not in accepted_parameters(device)}
 
 
 def _version(device: str, written: str) -> str:

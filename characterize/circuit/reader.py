@@ -10,7 +10,8 @@ from typing import Any
 
 from characterize.circuit.block import Block
 from characterize.circuit.dialects import ltspice, translated
-from characterize.circuit.statements import Statement, fields
+from characterize.circuit.expressions import spice_number
+from characterize.circuit.statements import Statement, fields, words
 from characterize.inputs.text import MEGABYTE, read_text
 from pyspice_cells.errors import unknown
 
@@ -174,7 +175,12 @@ class Reader:
             for name, text in fields(each.text).assigned.items():
                 top.options[name] = each._replace(text=_first_value(text))
         elif keyword == ".temp":
-            top.options["temp"] = each._replace(text=each.text[len(keyword) :].strip(" \t="))
+            first, *others = words(each.text[len(keyword) :], ",=") or [""]
+            if not others or None in map(spice_number, (first, *others)):
+                first, others = each.text[len(keyword) :].strip(" \t="), []
+            top.options["temp"] = each._replace(text=first)
+            if others:
+                self._note(f"{each.place}: only the first temperature is taken; --temps takes more")
         elif keyword == ".global":
             top.global_nodes += each.text.split()[1:]
         elif keyword in (".subnode", ".ground"):  # from a DSPF file's notes

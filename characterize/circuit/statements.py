@@ -14,7 +14,9 @@ BY_NAME = "→"
 
 _TRAILING_COMMENT = re.compile(r";|(?<!\S)\$(?!\w)|(?<=\s)//")
 _QUOTED_PATH = re.compile(r"""\.(?:inc\w*|lib)\s+(?:"[^"]*"|'[^']*')""", re.IGNORECASE)
-_STATEMENT = re.compile(r"^[ \t]*([^\s*$;#].*(?:\n(?:[ \t]*(?:[*$;#].*)?\n)*+[ \t]*\+.*)*)", re.M)
+_STATEMENT = re.compile(
+    r"^[ \t]*((?!\+\*)[^\s*$;#].*(?:\n(?:[ \t]*(?:[*$;#].*)?\n)*+[ \t]*\+.*)*)", re.M
+)
 _LINE_COMMENT = re.compile(r"\n[ \t]*[*#].*")
 _CONTINUATION = re.compile(r"\n\s*\+")
 _MARKS = re.compile(r"""'[^']*'|"[^"]*"|[({]|[)}]|(?<![\w.])([a-z_][\w.]*)\s*=(?!=)""")

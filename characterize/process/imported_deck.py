@@ -133,6 +133,8 @@ def imported_cell(
 ) -> Cell:
     cell = cell_of(flat, name, ports, base, [*notes, *flat.notes])
     cell.others, cell.fingers = flat.others, first_fingers(flat)
+    if flat.logic_level is not None:
+        cell.models["logic level"] = f".param vcc={flat.logic_level!r}"
     return cell
 
 

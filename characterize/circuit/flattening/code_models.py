@@ -17,6 +17,8 @@ def code_model(line: Line) -> None:
         raise line.malformed(_FORM)
     line.check_single()
     card = line.card(tokens.pop())
+    if card.kind.startswith("d_") and card.kind != "d_dt" and line.frame.scope.defines("vcc"):
+        _set_logic_level(line)
     ports: list[str] = []
     nodes: list[str] = []
     kind = of_vector = ""
@@ -35,6 +37,17 @@ def code_model(line: Line) -> None:
             kind, token = of_vector, "{}"
         ports.append(token)
     line.add(tuple(nodes), {}, card.name, " ".join(ports))
+
+
+def _set_logic_level(line: Line) -> None:
+    """ngspice bridges a digital port on an analogue node by itself, at the parameter `vcc`."""
+    flat, volts = line.frame.flat, line.number("vcc")
+    if flat.logic_level not in (None, volts):
+        raise InputError(
+            f"vcc is {volts:g} here and {flat.logic_level:g} at another digital element; expected "
+            "one value, as ngspice's automatic bridges take it"
+        )
+    flat.logic_level = float(volts)
 
 
 def _metered(line: Line, source: str, number: int) -> str:

@@ -74,6 +74,7 @@ class Flat(Netlist):
     nets: dict[str, str] = field(default_factory=dict)
     #: Nodes inside the parts that we made for an element, which need no path to the ground.
     held: set[str] = field(default_factory=set)
+    logic_level: float | None = None  # V
     #: What the user should know, a line each.
     notes: list[str] = field(default_factory=list)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 from characterize.circuit.catalogue import PSP, instance_parameters
 from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.line import Line, scaled
-from characterize.circuit.models import Card, model_kind, option
+from characterize.circuit.models import Card, default_size, model_kind, option
 from pyspice_cells.cards import Change
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
@@ -68,6 +68,8 @@ def on_card(
     if model_kind(line.models, model).startswith("vdmos"):
         card = line.card(model)
         return _other(line, nodes, card, line.device_values(card), state, None)
+    if not {"w", "l"} <= line.assigned.keys():
+        line.assigned = default_size(line.models, model) | line.assigned
     size = sized(line, line.assigned, line.scale)
     size = replace(size, m=_whole(size.m * frame.copies))
     card = line.card(model, (size.w / (size.nf if by_finger else 1), size.l))
@@ -78,7 +80,8 @@ def on_card(
         card = card.changed([_SWITCH_NOISE])
         frame.flat.cards[card.name] = card
     keys = {*line.assigned, "nf"} if card.device in PSP else instance_parameters(card.device)
-    given = {**card.implied, **_instance_values(line, keys)}
+    given = {key: v for key, v in card.implied.items() if key not in ("w", "l", "m", "nf")}
+    given |= _instance_values(line, keys)
     values = {"w": size.w, "l": size.l, "m": float(size.m)}
     if "nf" in keys:
         values |= {"nf": size.nf} | given

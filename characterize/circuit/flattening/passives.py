@@ -39,6 +39,9 @@ def passive(line: Line) -> None:
         card and is_model_first and card.values.get(letter, 1) != 1
     ):  # PSpice's order, and its factor
         values["scale"] = values.get("scale", 1.0) * card.values[letter]
+    if "resistance" in values:  # its card's default
+        texts = texts or [repr(values["resistance"])]
+        del values["resistance"]
     model = card.name if card else ""
     if not texts:
         return line.add(nodes, values, model)

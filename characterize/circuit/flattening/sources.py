@@ -15,7 +15,7 @@ from pyspice_cells.units import Amperes, Volts
 
 _WAVES = {"sin": 6, "pulse": 8, "pwl": math.inf, "exp": 6, "sffm": 7, "am": 7}  # most numbers
 _WAVES |= {"trnoise": 7, "trrandom": 5}
-_PORT = ("portnum", "z0")
+_PORT = ("portnum", "z0", "pwr", "freq", "phase")
 _DISTORTION = ("distof1", "distof2")
 
 
