@@ -101,30 +101,42 @@ def size(
     jobs: int | None = None,
     cache: bool = True,
     progress: bool = False,
+    min_yield: float | str | None = None,
+    fingers: float | str | Mapping[str, float | str] | None = None,
+    restarts: int = 4,
 ) -> "Sized":
     """Find values that meet the design's limits at the least power, or by another objective.
 
     The options from `minimize` to `temps` stand for the keys of the design's `[sizing]` table.
-    `front` is a number of points on the noise-power front. `out` is the design file to write;
-    one that exists is replaced only with `force`.
+    So do `min_yield`, a percentage, and `fingers`, the width of one in metres. `front` is a number
+    of points on the front of two objectives, or of noise and power. `restarts` is how often a
+    search that misses a limit starts again elsewhere. `out` is the design file to write; one that
+    exists is replaced only with `force`.
+
+    >>> least = {"resistance_ohm": {"min": "100G"}}
+    >>> size("karimi2017/pseudoresistor", limits=least, free={"m1.l": "1u:40u"}, jobs=1).met
+    True
     """
     from characterize.sizing.plan import read_plan
     from characterize.sizing.sized import size_design
 
-    if minimize and maximize:
-        raise InputError("expected either --minimize or --maximize")
     if convert(Code, front, Where("--front")) == 1:
         raise InputError("--front: expected 2 points or more")
     given: dict[str, Any] = {"minimize": minimize, "maximize": maximize, "free": free or None}
     given |= {"corners": corners, "limits": limits or None, "supplies": supplies, "temps": temps}
+    given |= {"yield": min_yield, "fingers": fingers}
     given = {key: value for key, value in given.items() if value is not None}
     flags = {k: (v, Where("--limit" if k == "limits" else f"--{k}")) for k, v in given.items()}
     files = [] if out is None else [Path(out), *_front_files(Path(out)) * bool(front)]
     _check_writable(files, force)
     loaded, runner = variant(design, set, tech), Runner(jobs, cache)
+    plan = read_plan(loaded, flags)
+    if plan.objective and plan.second:  # the file is the best in the first objective
+        given = {key: value for key, value in given.items() if key not in ("minimize", "maximize")}
+        given["minimize" if plan.objective.sign > 0 else "maximize"] = plan.objective.name
     sized = size_design(
-        loaded, read_plan(loaded, flags), runner, seed=convert(Code, seed, Where("--seed")),
-        front=front, progress=progress,
+        loaded, plan, runner, seed=convert(Code, seed, Where("--seed")),
+        front=front, progress=progress, restarts=convert(Code, restarts, Where("--restarts")),
     )  # fmt: skip
     sized = _with_file(sized, files[0] if files else Path("sized.toml"), tech, given)
     if files:
@@ -133,7 +145,7 @@ def size(
             from characterize.report.plots import to_png
             from characterize.report.sizing_plots import plot_front
 
-            contents += [to_csv(sized.front.rows, 10), to_png(plot_front(sized.front))]
+            contents += [to_csv(sized.front.rows, 10), to_png(plot_front(sized))]
         write_together(files[0].parent, {f.name: c for f, c in zip(files, contents, strict=True)})
     return sized
 

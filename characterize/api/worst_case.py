@@ -88,7 +88,9 @@ def worst_case(
     if len(spans) > _MOST_RANGES:
         raise InputError(f"--range: expected {_MOST_RANGES} ranges or fewer, got {len(spans)}")
     options = (
-        {} if "corner" in pinned else {"corners": written.get("corners", (True, loaded.where))}
+        {}
+        if "corner" in pinned
+        else {"corners": written.get("corners", (loaded.technology.corners, loaded.where))}
     )
     options |= {} if metrics is None else {"metrics": (metrics, Where("--metrics"))}
     plan = make_plan(loaded, options, (limits or {}, Where("--limit")))

@@ -26,9 +26,12 @@ from characterize.cli.common import (
 def command(
     design: DesignArgument,
     minimize: Annotated[
-        str | None, option("--minimize", "WHAT", "power, noise, pef, area, or any metric.")
+        str | None,
+        option("--minimize", "WHAT", "power, noise, pef, area or a metric; A,B for a front."),
     ] = None,
-    maximize: Annotated[str | None, option("--maximize", "METRIC", "Instead.")] = None,
+    maximize: Annotated[
+        str | None, option("--maximize", "METRIC", "Instead, or too for a front.")
+    ] = None,
     free: Annotated[
         list[str] | None,
         option("--free", "PATH=MIN:MAX", "Move only these: m1.w=10u:500u. Repeatable."),
@@ -44,7 +47,16 @@ def command(
     temps: Annotated[str | None, option("--temps", "LIST", "And at these, in °C: 27,42.")] = None,
     set: SetOption = None,
     tech: TechOption = None,
-    front: Annotated[int, option("--front", "N", "Also N points of the noise-power front.")] = 0,
+    front: Annotated[int, option("--front", "N", "Also N points of the front.")] = 0,
+    min_yield: Annotated[
+        str | None, option("--yield", "PERCENT", "Meet it in this share of the samples: 99.9.")
+    ] = None,
+    fingers: Annotated[
+        str | None, option("--fingers", "WIDTH", "Whole numbers of fingers this wide: 2u.")
+    ] = None,
+    restarts: Annotated[
+        int, option("--restarts", "N", "New starts over the whole space, if a limit is missed.")
+    ] = 4,
     seed: Annotated[
         int, option("--seed", "N", "0 starts at the design's values; any other, near them.")
     ] = 0,
@@ -65,7 +77,8 @@ def command(
         design, minimize=minimize, maximize=maximize, free=assignments("--free", free),
         limits=limit_table(limit), corners=corners or None, supplies=supplies, temps=temps,
         set=assignments("--set", set), tech=tech, front=front, seed=seed, out=out, force=force,
-        jobs=jobs, cache=not no_cache, progress=True,
+        jobs=jobs, cache=not no_cache, progress=True, min_yield=min_yield, fingers=fingers,
+        restarts=restarts,
     )  # fmt: skip
     warn(sized.warnings)
     if json:

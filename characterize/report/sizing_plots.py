@@ -1,10 +1,15 @@
-"""The gm/ID charts, and the noise-power front."""
+"""The gm/ID charts, and the front of two objectives."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from characterize.report.plots import Plot, literal, new_plot, style_axes
+from characterize.report.plots import NO_PREFIX, Plot, literal, new_plot, style_axes
+from characterize.report.sizing_text import unit_at
 from characterize.sizing.charts import Chart
-from characterize.testbenches.results import Axis, Table
+from characterize.testbenches.results import Axis
+
+if TYPE_CHECKING:
+    from characterize.sizing.sized import Sized
 
 
 def plot_charts(title: str, charts: Sequence[Chart]) -> Plot:
@@ -19,13 +24,19 @@ def plot_charts(title: str, charts: Sequence[Chart]) -> Plot:
     return figure
 
 
-def plot_front(front: Table) -> Plot:
-    x, y = Axis("Input-referred noise", "Vrms", log=True), Axis("Power", "W", log=True)
-    figure, axes = new_plot(front.title, x, y)
+def plot_front(sized: "Sized") -> Plot:
+    front, keys = sized.front, sized.front_axes
+    assert front
+    measured = [row for row in front.rows if all(key in row for key in keys)]
+
+    def axis(key: str) -> Axis:
+        unit, is_positive = unit_at(sized, key), all(float(row[key] or 0) > 0 for row in measured)
+        title = sized.design.testbench.metrics.get(key, key)
+        return Axis(title, unit, log=is_positive and unit not in NO_PREFIX)
+
+    figure, axes = new_plot(front.title, *map(axis, keys))
     for status, style, label in (("ok", "o-", "limits met"), ("missed", "x", "a limit missed")):
-        rows = [row for row in front.rows if row["status"] == status and "power_w" in row]
-        if rows:
-            noise, power = ([float(row[k] or 0) for row in rows] for k in ("noise_vrms", "power_w"))
-            axes.plot(noise, power, style, label=label)
+        if rows := [row for row in measured if row["status"] == status]:
+            axes.plot(*([float(row[k] or 0) for row in rows] for k in keys), style, label=label)
     axes.legend(fontsize=8, framealpha=0.85, edgecolor="none")
     return figure

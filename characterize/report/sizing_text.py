@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from characterize.inputs.fields import unit_of
-from characterize.report.tables import TextTable, format_value
+from characterize.report.tables import TextTable, format_quantity, format_value
 from characterize.testbenches.results import Row, Table
 from pyspice_cells.units import engineering
 
@@ -36,11 +36,11 @@ def lookup_table(title: str, rows: Sequence[Row]) -> TextTable:
 
 def sized_tables(sized: "Sized") -> list[TextTable]:
     tables = [_devices(sized.devices), _other_values(sized), _metrics(sized)]
-    tables.append(_requirements(sized.requirements))
+    tables.append(_requirements(sized))
     if sized.front:
-        keys = ("limit_vrms", "noise_vrms", "power_w", "pef", "status")
-        rows = [{key: row.get(key) for key in keys} for row in sized.front.rows]
-        tables.append(TextTable.from_rows(sized.front.title, rows))
+        tables.append(_front(sized, sized.front))
+    if sized.yields:
+        tables.append(_yields(sized.yields))
     return [table for table in tables if table.rows]
 
 
@@ -83,11 +83,11 @@ def _devices(table: Table) -> TextTable:
 def _other_values(sized: "Sized") -> TextTable:
     rows = []
     for path, value in sized.values.items():
-        unit = unit_of(sized.design.annotation(path))
-        symbol = unit.symbol if unit else ""
-        if not path.endswith((".w", ".l")):
+        if not (path.endswith((".w", ".l")) and sized.devices.rows):
+            ends = (sized.values_before[path], value)
+            symbol = unit_at(sized, path)
             rows.append(
-                [path, engineering(sized.values_before[path], symbol), engineering(value, symbol)]
+                [path, *(str(x) if isinstance(x, int) else engineering(x, symbol, 4) for x in ends)]
             )
     return TextTable("Values", ["value", "before", "after"], rows)
 
@@ -98,15 +98,50 @@ def _metrics(sized: "Sized") -> TextTable:
     rows = [
         [
             titles[key],
-            *(format_value(key, m.get(key)) for m in (sized.metrics_before, sized.metrics)),
+            *(
+                format_quantity(m.get(key), unit_at(sized, key))
+                for m in (sized.metrics_before, sized.metrics)
+            ),
         ]
         for key in keys
     ]
     return TextTable("Full run at the nominal condition", ["metric", "before", "after"], rows)
 
 
-def _requirements(table: Table) -> TextTable:
+def _front(sized: "Sized", front: Table) -> TextTable:
+    keys = [key for key in (*sized.front_axes, "pef") if any(key in row for row in front.rows)]
+    rows = [
+        [*(format_quantity(row.get(k), unit_at(sized, k), 4) for k in keys), str(row["status"])]
+        for row in front.rows
+    ]
+    return TextTable(front.title, [*keys, "status"], rows)
+
+
+def unit_at(sized: "Sized", key: str) -> str:
+    """Of a metric, or of a free value."""
+    if key not in sized.values:
+        return sized.design.testbench.unit(key)
+    unit = unit_of(sized.design.annotation(key))
+    return unit.symbol if unit else ""
+
+
+def _yields(table: Table) -> TextTable:
+    rows = [
+        [
+            str(row["condition"]),
+            f"{row['failure_probability']:.2g}",
+            f"{row['failure_low']:.2g} to {row['failure_high']:.2g}",
+            f"{row['simulations']:,}",
+            "met" if row["met"] else "MISSED",
+        ]
+        for row in table.rows
+    ]
+    return TextTable(table.title, ["at", "chance", "95 % interval", "simulations", ""], rows)
+
+
+def _requirements(sized: "Sized") -> TextTable:
     """Of the devices' headrooms, only the least and the missed."""
+    table = sized.requirements
     headrooms = [row for row in table.rows if str(row["metric"]).endswith(".headroom_v")]
     least = min(headrooms, key=lambda row: float(row["after"] or 0), default=None)
     rows = []
@@ -115,7 +150,7 @@ def _requirements(table: Table) -> TextTable:
             continue
         metric = str(row["metric"])
         bound, before, after = (
-            format_value(metric, row[k], 4) for k in ("bound", "before", "after")
+            format_quantity(row[k], unit_at(sized, metric), 4) for k in ("bound", "before", "after")
         )
         sign = "≥" if row["relation"] == "at least" else "≤"
         verdict = "met" if row["met"] else "MISSED"

@@ -5,16 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from characterize.inputs.fields import from_table
+from characterize.inputs.fields import from_table, lower_keys
 from characterize.inputs.places import Where
 from characterize.sizing.variables import Space, read_space
 from characterize.study.design.limits import Limit, design_limits, read_limits
 from characterize.study.design.model import Design
 from characterize.study.plan import Options, make_plan
+from characterize.study.samples.stopping import read_target
 from characterize.testbenches.guards import HEADROOM, LATCH, guard_metrics
 from characterize.testbenches.results import metric_unit
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import Metres, Volts
+from pyspice_cells.variation import Variation
 
 _OBJECTIVES = {"power": "power_w", "noise": "noise_vrms", "area": "area_m2"}
 PHASE_MARGINS = ("phase_margin_deg", "cm_phase_margin_deg")
@@ -37,6 +39,8 @@ class _Table:
     phase_margin: float = 45.0
     latch_sigmas: float = 3.0
     grid: Metres = 10e-9
+    fingers: Any = None
+    variation: Variation | None = None
     free: Any = field(default_factory=dict)
     ties: Any = field(default_factory=dict)
     limits: Any = field(default_factory=dict)
@@ -51,10 +55,14 @@ class Condition(NamedTuple):
     corner: str
     of_supply: float
     temperature: float
+    #: For a yield: a sample, in σ by random variable, and the one metric to check there, if any.
+    sigmas: tuple[tuple[str, float], ...] = ()
+    metric: str = ""
 
     def __str__(self) -> str:
         supply = f", supply {self.of_supply - 1:+.0%}" if self.of_supply != 1 else ""
-        return f"{self.corner}{supply}, {self.temperature:g} °C"
+        sample = f", {math.hypot(*(x for _, x in self.sigmas)):.1f} σ" if self.sigmas else ""
+        return f"{self.corner}{supply}, {self.temperature:g} °C{sample}"
 
 
 class Requirement(NamedTuple):
@@ -90,6 +98,13 @@ class Plan:
     conditions: tuple[Condition, ...]
     #: The metrics of `testbenches.guards` that this cell has.
     guards: tuple[str, ...]
+    #: The other objective of a front.
+    second: Objective | None = None
+    #: The share of samples that must meet the limits at each condition; 0 for no such demand.
+    least_yield: float = 0.0
+    variation: Variation = "mismatch"
+    #: The step of the finite differences, in a value's logarithm.
+    nudge: float = 1e-3  # a hundred times the solver's tolerance
 
 
 def comparable(metric: str, value: float, typical: float) -> float:
@@ -106,8 +121,9 @@ def comparable(metric: str, value: float, typical: float) -> float:
 def read_plan(design: Design, options: Options | None = None) -> Plan:
     """`options` replace the table's keys of the same name, but `limits`, which add to its own."""
     where = design.where / "sizing"
-    table = from_table(_Table, design.sections.get("sizing", {}), where)
-    options = dict(options or {})
+    written = lower_keys(design.sections.get("sizing", {}), where)
+    options = {"yield": (written.pop("yield", None), where / "yield"), **(options or {})}
+    table = from_table(_Table, written, where)
     everywhere = design_limits(design) | read_limits(design, table.limits, where / "limits")
     added = read_limits(design, *options.pop("limits")) if "limits" in options else {}
     nominal = read_limits(design, table.nominal, where / "nominal")
@@ -123,14 +139,21 @@ def read_plan(design: Design, options: Options | None = None) -> Plan:
     if options.keys() & {"minimize", "maximize"}:
         table = replace(table, minimize="", maximize="")
     options = {key: (value, where / key) for key, value in vars(table).items()} | options
-    space = read_space(design, options["free"], table.ties, table.grid, where)
+    space = read_space(design, options["free"], table.ties, table.grid, where, options["fingers"])
     guards = guard_metrics(design.testbench, design.build())
+    first, second = _objectives(design, space, options)
+    conditions = _conditions(design, options)
+    # Corners stand for the process's spread, which must not count twice.
+    has_corners = len({each.corner for each in conditions}) > 1
     return Plan(
         space,
-        _objective(design, space, options),
+        first,
         (*limits, *_guards(design, table, guards, limits, where)),
-        _conditions(design, options),
+        conditions,
         guards,
+        second,
+        0.0 if options["yield"][0] is None else read_target(*options["yield"]),
+        table.variation or ("mismatch" if has_corners else "both"),
     )
 
 
@@ -158,25 +181,34 @@ def _guards(
     return (Requirement(metric, bound, True, True, True) for metric, bound in least.items())
 
 
-def _objective(design: Design, space: Space, options: Options) -> Objective | None:
+def _objectives(
+    design: Design, space: Space, options: Options
+) -> tuple[Objective | None, Objective | None]:
     """With none named: least power, if the bench measures it."""
     known = [*design.testbench.metrics, *(each.path for each in space.free)]
+    found: list[Objective] = []
     for key, sign in (("minimize", 1), ("maximize", -1)):
         written, where = options[key]
-        if name := written.lower():
+        for name in filter(None, map(str.strip, written.lower().split(","))):
             name = name if name in known else _OBJECTIVES.get(name, name)
             if name not in known:
                 raise where.error(unknown("metric or free value", name, known))
-            return Objective(name, sign)
-    return Objective("power_w", 1) if "power_w" in known else None
+            if len(found) == 2 or any(each.name == name for each in found):
+                raise where.error("expected one objective, or two different ones for a front")
+            if found and name not in design.testbench.metrics:
+                raise where.error(f"expected a metric as the second objective; {name} is a value")
+            found.append(Objective(name, sign))
+    found = found or [Objective("power_w", 1)] * ("power_w" in known)
+    return found[0] if found else None, found[1] if len(found) > 1 else None
 
 
 def _conditions(design: Design, options: Options) -> tuple[Condition, ...]:
     study = make_plan(design, {key: options[key] for key in ("corners", "supplies", "temps")})
     own = design.values()
     points = [own, *(own | dict(point.values) for point in study.points)]
+    supply = own.get("supply")  # a deck may have none
     conditions = (
-        Condition(each["corner"], round(each["supply"] / own["supply"], 9), each["temperature"])
-        for each in points
+        Condition(p["corner"], round(p["supply"] / supply, 9) if supply else 1.0, p["temperature"])
+        for p in points
     )
     return tuple(dict.fromkeys(conditions))

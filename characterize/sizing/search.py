@@ -60,18 +60,23 @@ def merit(trial: Trial, weight: float, spare: float = SPARE) -> float:
         price(requirement) * max(spare - trial.margins[check], 0)
         for requirement, check in worst_checks(trial).items()
     )
-    lost = len(trial.failures) + 100 * (NOMINAL in trial.failures)
+    lost = len(trial.failures) + 100 * (NOMINAL in trial.failures) + trial.unmeasured / 10
     return weight * float(np.nan_to_num(trial.cost)) + shortfall + _FAILURE * lost
 
 
-def _rank(trial: Trial) -> tuple[bool, float]:
+def rank(trial: Trial) -> tuple[bool, float]:
     return not is_met(trial), merit(trial, 0.0, 0.0)
+
+
+def _shows_a_way(trial: Trial) -> bool:
+    """It works, or it has a figure to improve, such as an unstable loop's phase margin."""
+    return not trial.failures or min(trial.margins.values(), default=0.0) < 0
 
 
 @dataclass
 class Search:
     trials: Trials
-    report: Callable[[int, Trial], None] = lambda *_: None
+    report: Callable[["Search", Trial], None] = lambda *_: None
     #: The conditions and measurements that rounds work on.
     sources: set[tuple[int, int]] = field(default_factory=set)
     rounds: int = 0
@@ -79,14 +84,17 @@ class Search:
     def run(self, start: Mapping[str, float], seed: int) -> Trial:
         """The best values found, on the grid, with every check made."""
         best = self._first(start, seed)
-        self.report(0, best)
+        self.report(self, best)
         for weight in _WEIGHTS:
             best = self._descend(best, weight)
             if is_met(best):
                 break
         rounded_off = self._on_grid(best)
         if is_met(best) and not is_met(rounded_off):
-            return min(rounded_off, self._around_coarse_values(best), key=_rank)
+            for held in (best.values, rounded_off.values):
+                rounded_off = min(rounded_off, self._around_coarse_values(best, held), key=rank)
+                if is_met(rounded_off):
+                    break
         return rounded_off
 
     def slopes(self, trial: Trial) -> Slopes:
@@ -98,18 +106,18 @@ class Search:
         return slopes_at(self.trials, position, trial, checks, costed=False)
 
     def _first(self, start: Mapping[str, float], seed: int) -> Trial:
-        """Seed 0 starts at the design's values and any other near them, at a point that works."""
+        """Seed 0 starts at the design's values and any other near them, where figures show."""
         space, random = self.trials.plan.space, np.random.default_rng(seed)
         centre = space.position(start)
         own = space.values(centre)
         nominal = [check for check in self.trials.checks if check.condition == NOMINAL]
-        if seed == 0 and not self.trials.run([own], nominal)[0].failures:
+        if seed == 0 and _shows_a_way(self.trials.run([own], nominal)[0]):
             return self.trials.everything(own)
-        for reach in _SCATTER * np.array([1, 1, 2, 2, 3, 3]):
+        for reach in _SCATTER * np.array([1, 1, 2, 3]):
             draws = centre + random.uniform(-reach, reach, (_DRAWS, len(centre)))
             candidates = [space.values(np.clip(draw, *space.bounds)) for draw in draws]
             for trial in self.trials.run(candidates, nominal):
-                if not trial.failures:
+                if _shows_a_way(trial):
                     return self.trials.everything(trial.values)
         return self.trials.everything(own)
 
@@ -125,7 +133,7 @@ class Search:
             self._working(found)
             gain = merit(best, weight) - merit(found, weight)
             best = found if gain > 0 else best
-            self.report(self.rounds, best)
+            self.report(self, best)
             if gain > 0:
                 reach = min(2 * reach, _WIDEST)
             if gain < _PROGRESS * max(weight, 0.0 if is_met(best) else 2.0):
@@ -152,12 +160,12 @@ class Search:
                 for check, margin in tried[-1].margins.items():
                     errors[check] = errors.get(check, 0.0) + max(SPARE - margin, 0)
             tried.append(self.trials.everything(rounded(self.trials, self.slopes(best), errors)))
-        return min(tried, key=_rank)
+        return min(tried, key=rank)
 
-    def _around_coarse_values(self, best: Trial) -> Trial:
-        """A step of a short length is too long for planes. Hold those, and search the others."""
+    def _around_coarse_values(self, best: Trial, held: Mapping[str, float]) -> Trial:
+        """A finger is too long a step for planes. Hold such values, and search the rest."""
         plan = self.trials.plan
-        space = plan.space.with_coarse_held(best.values, _COARSE)
+        space = plan.space.with_coarse_held(held, _COARSE)
         self.trials.plan = replace(plan, space=space)
         try:
             start = self.trials.everything(space.values(space.position(best.values)))
@@ -171,7 +179,7 @@ class _Round:
 
     def __init__(self, trials: Trials, start: Trial, checks: list[Check], weight: float) -> None:
         self._trials, self._checks, self._weight = trials, checks, weight
-        self._costed = not math.isnan(start.cost)
+        self._costed, self._failing = not math.isnan(start.cost), start.failures.keys()
         self._slack = Shortfalls.of(checks)
         self._origin = trials.plan.space.position(start.values)
         self._count = len(self._origin)
@@ -236,7 +244,11 @@ class _Round:
 
     def _has_failed(self, trial: Trial) -> bool:
         lacks_cost = self._costed and math.isnan(trial.cost)
-        return lacks_cost or any(check not in trial.margins for check in self._checks)
+        return (
+            lacks_cost
+            or not trial.failures.keys() <= self._failing
+            or any(check not in trial.margins for check in self._checks)
+        )
 
     def _cost(self, z: Real) -> float:
         """A point that fails costs so much that the line search steps back from it."""

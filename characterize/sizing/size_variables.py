@@ -1,10 +1,14 @@
 """Which of a design's values set which transistors' sizes, found by moving each in turn."""
 
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from characterize.inputs.fields import is_whole
+from characterize.inputs.fields import convert, is_whole
+from characterize.inputs.places import Where
 from characterize.study.design.model import Conditions, Design
-from pyspice_cells.errors import InputError
+from characterize.study.plan import dotted
+from pyspice_cells.errors import InputError, unknown
+from pyspice_cells.units import Metres, engineering
 
 _NUDGE = 1.001
 
@@ -43,3 +47,34 @@ def size_variables(design: Design) -> SizeVariables:
                 if abs(ratio - _NUDGE) < 1e-6:
                     found.setdefault(path, []).append(name)
     return sizing
+
+
+def finger_widths(
+    design: Design, sizing: SizeVariables, moving: Collection[str], grid: float, written: object,
+    where: Where,
+) -> dict[str, float]:  # fmt: skip
+    """One finger's width, by the path of each width that must be a whole number of fingers.
+
+    `written` is one width for all that move, or a table by device.
+    """
+    if written is None:
+        return {}
+    widths = [path for path in sizing.widths if path in moving]
+    named = (
+        dotted(written, where) if isinstance(written, Mapping) else dict.fromkeys(widths, written)
+    )
+    if not named:
+        raise where.error("no free value is a transistor's width")
+    cell, found = design.build(), {}
+    for name, value in named.items():
+        if (path := f"{name}.w" if f"{name}.w" in widths else name) not in widths:
+            raise where.error(unknown("free width", name, widths))
+        found[path] = finger = convert(Metres, value, where / name)
+        flavours = (cell.transistors[each].size.flavour for each in sizing.widths[path])
+        least = max(cell.tech.flavour(each).min_width for each in flavours)
+        if finger < least or abs(finger / grid - round(finger / grid)) > 1e-6:
+            raise (where / name).error(
+                f"expected a finger of {engineering(least, 'm')} or more, on the grid of "
+                f"{engineering(grid, 'm')}; got {engineering(finger, 'm', 6)}"
+            )
+    return found

@@ -1,15 +1,17 @@
 """Sizes a design, and says how it came out."""
 
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from characterize.sizing.plan import Objective, Plan, Requirement
+from characterize.sizing.plan import Plan
 from characterize.sizing.search import Search, is_met, worst_checks
 from characterize.sizing.slopes import conflict
+from characterize.sizing.strategies.for_yield import YieldSizing
+from characterize.sizing.strategies.front import find_front, front_objectives
+from characterize.sizing.strategies.restarts import RESTARTS, search_widely
 from characterize.sizing.trials import NOMINAL, Check, Trial, Trials
 from characterize.spice.errors import SimulationError
 from characterize.study.design.model import Design
@@ -22,8 +24,6 @@ from characterize.testbenches.results import Outcome, Row, Table
 from pyspice_cells.errors import InputError
 
 _SAMPLES = 100
-_FRONT_REACH = 1.5  # the front spans this factor in noise, either way
-_FRONT_GIVES_UP = ("noise_vrms", "power_w", "power_total_w", "current_a", "nef", "pef")
 _DEVICE_KEYS = ("w_m", "l_m", "id_a", "gm_id", "headroom_v")
 
 
@@ -49,13 +49,21 @@ class Sized:
     objective: str
     conditions: int
     points: int
-    #: Least power against noise, if that was asked for.
+    #: The best of one objective against the other, if that was asked for.
     front: Table | None = None
     #: The design file.
     text: str = field(default="", repr=False)
+    #: For a yield: the chance of a failure at each condition, from fresh samples.
+    yields: Table | None = None
+    #: The front's two objectives, the one that is limited first.
+    front_axes: tuple[str, ...] = ()
 
     def to_row(self) -> dict[str, Any]:
-        return {"status": "ok" if self.met else "missed", **self.values, **self.metrics}
+        row = {"status": "ok" if self.met else "missed", **self.values, **self.metrics}
+        if self.yields and self.yields.rows:
+            worst = max(self.yields.rows, key=lambda each: float(each["failure_high"] or 0))
+            row |= {key: value for key, value in worst.items() if key.startswith("failure_")}
+        return row
 
     def to_pandas(self) -> Any:
         """The device table, before and after."""
@@ -66,33 +74,47 @@ class Sized:
 
 def size_design(
     design: Design, plan: Plan, runner: Runner, *, seed: int = 0, front: int = 0,
-    progress: bool = False,
+    progress: bool = False, restarts: int = RESTARTS,
 ) -> Sized:  # fmt: skip
-    if front and not {"noise_vrms", "power_w"} <= design.testbench.metrics.keys():
-        raise InputError("--front needs a bench that measures noise_vrms and power_w")
+    if plan.second and not front:
+        raise InputError("expected either one objective, or two and --front N")
+    if plan.least_yield and front:
+        raise InputError("expected either --yield or --front")
+    axes = tuple(each.name for each in front_objectives(design, plan))[::-1] if front else ()
+    label = "sizing" if progress else ""
     trials = Trials(design, plan, runner)
     before = trials.everything({})
-    search = Search(trials, _reporter(trials) if progress else lambda *_: None)
-    best = search.run(plan.space.given, seed)
-    if NOMINAL in best.failures:
+    search = Search(trials, _reporter() if progress else lambda *_: None)
+    for_yield = YieldSizing(design, search, seed, label) if plan.least_yield else None
+    best = search_widely(search, plan.space.given, seed, restarts, label)
+    if for_yield and is_met(best):
+        best = for_yield.run(
+            best, lambda again, start: search_widely(again, start, 0, restarts, label)
+        )
+        search = for_yield.search
+        trials = search.trials
+    if NOMINAL in best.failures and not best.figures:
         raise SimulationError(
             "unmeasurable",
-            f"no values near the design's own can be measured; {best.failures[NOMINAL]}",
+            f"no values that were tried can be measured; {best.failures[NOMINAL]}",
         )
     sized = design.with_values(best.values)
     old, new = (_full_run(each, plan, runner) for each in (design, sized))
     problems = list(_problems(search, best))
+    if for_yield and not for_yield.is_verified:
+        problems.append(f"A yield of {100 * plan.least_yield:.10g} % is not reached.")
     if new.status != "ok":
         problems.append(f"The full run fails, {new.status}: {new.cause}.")
     return Sized(
         sized, not problems, best.values, {path: plan.space.given[path] for path in best.values},
         new.metrics, old.metrics,
-        Table("Limits and guards, each at its worst condition", _requirements(plan, before, best)),
+        Table("Limits and guards, each at its worst condition", _requirements(trials.plan, before, best)),
         Table("Devices before and after", _devices(design, sized, runner)),
         tuple(problems), (*new.warnings, *_latched_samples(trials, best)),
         plan.objective.name if plan.objective else "",
         len(plan.conditions), trials.points,
-        _front(sized, plan, runner, front, progress) if front else None,
+        find_front(sized, plan, runner, front, label) if front else None, "",
+        for_yield and Table("The chance of a failure, from fresh samples", for_yield.rows()), axes,
     )  # fmt: skip
 
 
@@ -111,7 +133,9 @@ def _latched_samples(trials: Trials, best: Trial) -> Iterator[str]:
     for requirement, check in worst_checks(best).items():
         if requirement.metric == LATCH:
             point = trials.point(best.values, check.condition)
-            samples = [replace(point, sample=n, variation="mismatch") for n in range(_SAMPLES)]
+            samples = [
+                replace(point, sample=n, variation="mismatch", sigmas=None) for n in range(_SAMPLES)
+            ]
             (outcomes,) = trials.runner.run([Batch(trials.design, samples, ("latch_margin",))])
             if causes := [each.cause for each in outcomes if each.status == "latched"]:
                 yield (
@@ -120,10 +144,11 @@ def _latched_samples(trials: Trials, best: Trial) -> Iterator[str]:
                 )
 
 
-def _reporter(trials: Trials) -> Callable[[int, Trial], None]:
-    started, objective = time.monotonic(), trials.plan.objective
+def _reporter() -> Callable[[Search, Trial], None]:
+    started = time.monotonic()
 
-    def report(number: int, best: Trial) -> None:
+    def report(search: Search, best: Trial) -> None:
+        trials, objective = search.trials, search.trials.plan.objective
         missed = sum(best.margins[check] < 0 for check in worst_checks(best).values())
         words = [f"{missed} missed" if missed else "all met"]
         if best.failures:
@@ -132,7 +157,7 @@ def _reporter(trials: Trials) -> Callable[[int, Trial], None]:
             value = best.values.get(objective.name, best.figures.get((objective.name, NOMINAL)))
             words += [] if value is None else [f"{objective.name} {value:.4g}"]
         words.append(f"{trials.points} points, {time.monotonic() - started:.0f} s")
-        print(f"sizing, round {number}: {', '.join(words)}", file=sys.stderr)
+        print(f"sizing, round {search.rounds}: {', '.join(words)}", file=sys.stderr)
 
     return report
 
@@ -194,31 +219,3 @@ def _devices(design: Design, sized: Design, runner: Runner) -> list[Row]:
         }
         for name in (str(row["device"]) for row in new)
     ]
-
-
-def _front(sized: Design, plan: Plan, runner: Runner, count: int, progress: bool) -> Table:
-    """Least power under each of several noise limits. Each starts from its neighbour."""
-    metrics = tuple(
-        key for key in ("noise_vrms", "power_w", "pef") if key in sized.testbench.metrics
-    )
-
-    def measured(values: Mapping[str, float]) -> Mapping[str, float]:
-        return runner.run([Batch(sized, [Point(values)], metrics)])[0][0].metrics
-
-    centre = measured({})["noise_vrms"]
-    kept = tuple(each for each in plan.requirements if each.metric not in _FRONT_GIVES_UP)
-    steps = [2 * n / (count - 1) - 1 for n in range(count)]
-    found: dict[float, Mapping[str, float]] = {0.0: sized.values()}
-    rows: dict[float, Row] = {}
-    for step in sorted(steps, key=abs):
-        bound = float(f"{centre * _FRONT_REACH**step:.3g}")
-        limit = Requirement("noise_vrms", bound, is_minimum=False, everywhere=False)
-        variant = replace(plan, objective=Objective("power_w", 1), requirements=(*kept, limit))
-        start = found[min(found, key=lambda other: math.fabs(other - step))]
-        best = Search(Trials(sized, variant, runner)).run(start, 0)
-        found[step] = best.values
-        status = "ok" if is_met(best) else "missed"
-        rows[step] = {"status": status, "limit_vrms": bound, **measured(best.values), **best.values}
-        if progress:
-            print(f"sizing, front: {len(rows)} of {count}", file=sys.stderr)
-    return Table("Least power against noise", [rows[step] for step in steps])

@@ -15,7 +15,6 @@ from characterize.spice.results import Real
 
 #: The search aims this far inside every bound, which leaves room for rounding to the grid.
 SPARE = 0.002
-_NUDGE = 1e-3  # in a value's logarithm: a hundred times the solver's tolerance
 _ROUNDING_REACH = 0.02  # how far a value may go to make up for the others' rounding
 _MOVE_PRICE = 0.05  # stands for the curvature, which the planes lack
 _BINDING = 0.02  # of the price of the missed limit
@@ -57,13 +56,13 @@ def slopes_at(
     trials: Trials, position: Real, base: Trial, checks: Sequence[Check], *, costed: bool = True
 ) -> Slopes:
     """Forward differences, all in one parallel run. A nudge that fails is made backwards."""
-    space = trials.plan.space
+    space, nudge = trials.plan.space, trials.plan.nudge
 
     def vector(trial: Trial) -> Real:
         return np.array([trial.cost * costed, *(trial.margins.get(c, np.nan) for c in checks)])
 
     here = vector(base) if costed else np.nan_to_num(vector(base))
-    nudges = np.diag(np.where(position + _NUDGE > space.bounds[1], -_NUDGE, _NUDGE))
+    nudges = np.diag(np.where(position + nudge > space.bounds[1], -nudge, nudge))
     rows = np.full((len(position), len(here)), np.nan)
     for sign in (1, -1):
         todo = np.flatnonzero(np.isnan(rows).any(axis=1))

@@ -10,6 +10,7 @@ from characterize.study.design.model import Design
 from characterize.study.point import Point
 from characterize.study.running.pool import Batch
 from characterize.study.running.runner import Runner
+from characterize.study.staged import Staged
 from characterize.testbenches.guards import guarded_testbench
 from characterize.testbenches.interface import Testbench
 from characterize.testbenches.results import Outcome
@@ -43,8 +44,10 @@ class Trial:
     margins: dict[Check, float] = field(default_factory=dict)
     #: The objective, on the margins' scale. Less is better.
     cost: float = math.nan
-    #: The cause, by condition.
+    #: The cause, by condition. A point that fails keeps the figures and margins that it has.
     failures: dict[int, str] = field(default_factory=dict)
+    #: The checks that were asked for, and have no margin.
+    unmeasured: int = 0
 
 
 class Trials:
@@ -53,11 +56,16 @@ class Trials:
     def __init__(self, design: Design, plan: Plan, runner: Runner) -> None:
         self.plan, self.runner = plan, runner
         parts = {each.name: getattr(design, each.name) for each in fields(Design)}
-        self.design = _Guarded(**parts, guards=plan.guards)
+        is_plain = plan.guards and not isinstance(design, Staged)
+        self.design = _Guarded(**parts, guards=plan.guards) if is_plain else design
         self.checks = [
             Check(requirement, condition)
             for requirement in plan.requirements
-            for condition in range(len(plan.conditions) if requirement.everywhere else 1)
+            for condition, each in enumerate(plan.conditions)
+            if (requirement.everywhere or each[:3] == plan.conditions[NOMINAL][:3])
+            and (
+                not each.metric or (each.metric == requirement.metric and not requirement.is_guard)
+            )
         ]
         self.points = 0
         self._typical: float | None = None
@@ -69,18 +77,8 @@ class Trials:
         return check.condition, self._measurement[check.requirement.metric]
 
     def everything(self, values: Mapping[str, float]) -> Trial:
-        """Every check. Where a condition fails, the guards that need only its bias stay."""
-        (trial,) = self.run([values], self.checks)
-        guards = self.plan.guards
-        left = [
-            check
-            for check in self.checks
-            if check.condition in trial.failures and check.requirement.metric in guards
-        ]
-        (rest,) = self.run([values], left, costed=False)
-        trial.figures |= rest.figures
-        trial.margins |= rest.margins
-        return trial
+        """Every check."""
+        return self.run([values], self.checks)[0]
 
     def run(
         self, candidates: Sequence[Mapping[str, float]], checks: Collection[Check], *,
@@ -105,9 +103,11 @@ class Trials:
         ]
 
     def point(self, values: Mapping[str, float], condition: int) -> Point:
-        corner, of_supply, temperature = self.plan.conditions[condition]
-        supply = of_supply * values.get("supply", self.design.conditions.supply)
-        return Point({**values, "corner": corner, "supply": supply, "temperature": temperature})
+        corner, of_supply, temperature, sigmas, _ = self.plan.conditions[condition]
+        there = {**values, "corner": corner, "temperature": temperature}
+        if supply := values.get("supply", self.design.conditions.supply):
+            there["supply"] = of_supply * supply
+        return Point(there, variation=self.plan.variation, sigmas=dict(sigmas) or None)
 
     def _trial(
         self, values: Mapping[str, float], outcomes: Mapping[int, Outcome],
@@ -131,6 +131,7 @@ class Trials:
                 trial.margins[check] = _FAR
             elif (value := figure(metric, condition)) is not None:
                 trial.margins[check] = check.requirement.margin(value)
+        trial.unmeasured = len(checks) - len(trial.margins)
         if not (costed and self.plan.objective):
             trial.cost = 0.0
             return trial

@@ -10,7 +10,12 @@ import numpy as np
 from characterize.inputs.fields import is_whole, unit_of
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
-from characterize.sizing.size_variables import SizeVariables, cell_values, size_variables
+from characterize.sizing.size_variables import (
+    SizeVariables,
+    cell_values,
+    finger_widths,
+    size_variables,
+)
 from characterize.spice.results import Real
 from characterize.study.design.model import Design
 from characterize.study.plan import dotted
@@ -44,6 +49,8 @@ class Space:
     grids: Mapping[str, float]
     #: The design's own values.
     given: Mapping[str, float]
+    #: The paths of counts. The search takes values between the whole numbers, and then rounds.
+    whole: frozenset[str] = frozenset()
 
     @property
     def bounds(self) -> tuple[Real, Real]:
@@ -59,7 +66,9 @@ class Space:
         def put(path: str, value: float) -> None:
             if on_grid:
                 value = max(round(value / self.step(path, value)), 1) * self.step(path, value)
-            values[path] = float(f"{value:.10g}")
+            values[path] = (
+                round(value) if on_grid and path in self.whole else float(f"{value:.10g}")
+            )
 
         for each, logarithm in zip(self.free, position, strict=True):
             put(each.path, math.exp(logarithm))
@@ -80,11 +89,18 @@ class Space:
 
     def step(self, path: str, value: float) -> float:
         """The distance between the values that may be written."""
+        if path in self.whole:
+            return 1.0
         return self.grids.get(path) or 10.0 ** (math.floor(math.log10(value)) + 1 - _DIGITS)
 
 
 def read_space(
-    design: Design, free: tuple[object, Where], ties: object, grid: float, where: Where
+    design: Design,
+    free: tuple[object, Where],
+    ties: object,
+    grid: float,
+    where: Where,
+    fingers: tuple[object, Where],
 ) -> Space:
     """From `[sizing.free]` and `[sizing.ties]`. With no `free`, every size and current is."""
     free_at = free[1]
@@ -107,6 +123,11 @@ def read_space(
             'no parameter sets a size or a current; name what may move: r1 = ["1k", "1Meg"]'
         )
     least, grids = _layout_rules(design, sizing, grid)
+    moving, counts = [*bounds, *followers], []
+    for path, finger in finger_widths(design, sizing, moving, grid, *fingers).items():
+        least[path] = grids[path] = finger
+        if path.endswith(".w") and (count := f"{path[:-1]}nf") in given:
+            counts.append(Tie(count, path, 1 / finger))
     for tie in tied:
         least[tie.leader] = max(least.get(tie.leader, 0), least.get(tie.path, 0) / tie.factor)
     variables = []
@@ -120,7 +141,9 @@ def read_space(
                 f"{engineering(low, 'm')} and the greatest {engineering(high, 'm')}"
             )
         variables.append(Variable(path, low, high))
-    return Space(tuple(variables), tied, grids, given)
+    paths = (*moving, *(tie.path for tie in counts))
+    whole = frozenset(path for path in paths if is_whole(design.annotation(path)))
+    return Space(tuple(variables), (*tied, *counts), grids, given, whole)
 
 
 def _bounds(
@@ -169,8 +192,15 @@ def _movable(design: Design, path: str, where: Where) -> float:
     with where.blamed():
         annotation = design.annotation(path)
     value = design.values()[path]
+    if path.endswith(".nf"):
+        raise where.error(f"{path} follows the width; give the fingers' own with --fingers")
     if is_whole(annotation):
-        raise where.error(f"{path} is a whole number; free a width or another value instead")
+        try:
+            design.with_values({path: value + 0.5}).build()
+        except (InputError, TypeError):
+            raise where.error(
+                f"{path} is a whole number that shapes the circuit; free another value instead"
+            ) from None
     if not unit_of(annotation) or path == "temperature" or value is None or value <= 0:
         raise where.error(f"{path} cannot be sized: expected a number that starts above zero")
     return float(value)

@@ -57,6 +57,10 @@ class CircuitMargins:
         metrics = tuple(dict.fromkeys(side.metric for side in self.sides))
         return self.runner.run([Batch(self.design, points, metrics)])[0]
 
+    def metric(self, side: int) -> str:
+        """Empty for the last side, which is the point's status."""
+        return self.sides[side].metric if side < len(self.sides) else ""
+
     def named(self, sample: Real) -> dict[str, float]:
         return {name: x for name, x in zip(self.names, sample.tolist(), strict=True) if x}
 

@@ -51,8 +51,11 @@ class Estimate:
     bound_because: str = ""
 
 
-def estimate(state: LimitState, seed: int = 0) -> Estimate:
-    """The chance that any margin is negative or NaN, within the state's budget."""
+def estimate(state: LimitState, seed: int = 0, enough: float = 0.0) -> Estimate:
+    """The chance that any margin is negative or NaN, within the state's budget.
+
+    Sampling stops early once the chance is clearly below `enough`.
+    """
     random = np.random.default_rng(seed)
     survey, pilot = Survey(state, random), min(_PILOT, state.left // 4)
     failed = survey.tally(1.0, pilot)
@@ -69,7 +72,7 @@ def estimate(state: LimitState, seed: int = 0) -> Estimate:
         return _bound_alone(state, survey)
     first = Mixture.around(survey.with_bends())
     fitted = _fit(state, first, random)
-    failures, count = _sample(state, fitted.blended(first, _DEFENSIVE), random)
+    failures, count = _sample(state, fitted.blended(first, _DEFENSIVE), random, enough)
     probability, error = _mean(failures.weights, count)
     # The mean of a few large weights is skewed, so the interval is taken on its logarithm.
     factor = math.exp(_Z * error)
@@ -116,7 +119,7 @@ def _fit(state: LimitState, first: Mixture, random: np.random.Generator) -> Mixt
 
 
 def _sample(
-    state: LimitState, mixture: Mixture | None, random: np.random.Generator
+    state: LimitState, mixture: Mixture | None, random: np.random.Generator, enough: float = 0.0
 ) -> tuple[Failures, int]:
     """Until the estimate is precise enough. With no mixture, these are plain samples."""
     parts, count = [], 0
@@ -129,8 +132,10 @@ def _sample(
         samples, margins = samples[failed := fails(margins)], margins[failed]
         weights = np.exp(-mixture.log_ratio(samples)) if mixture else np.ones(len(samples))
         parts.append((samples, margins, weights))
-        error = _mean(np.concatenate([part[2] for part in parts]), count)[1]
-        if not state.left or (count >= _FEWEST and _Z * error < _PRECISION):
+        chance, error = _mean(np.concatenate([part[2] for part in parts]), count)
+        is_precise = count >= _FEWEST and _Z * error < _PRECISION
+        is_clear = error < 0.9 / math.sqrt(_TRUSTED) and chance * math.exp(2 * _Z * error) < enough
+        if not state.left or is_precise or is_clear:
             return Failures(*map(np.concatenate, zip(*parts, strict=True))), count
 
 
