@@ -17,9 +17,9 @@ PRECISE: Mapping[str, float | str] = {
     "pivtol": 1e-24,
 }
 
-_USUAL = {"gmin": 1e-12, "abstol": 1e-12, "vntol": 1e-6}
+_USUAL = {"gmin": 1e-12, "abstol": 1e-12, "vntol": 1e-6, "reltol": 1e-3}
 LENIENT_NOTE = (
-    "ngspice only converged with its usual gmin, which puts 1 TΩ across each junction and "
+    "ngspice only converged with its usual tolerances and gmin, which puts 1 TΩ across each junction and "
     "so changes any node that leakage sets"
 )
 
@@ -52,7 +52,7 @@ class Deck:
         return self.with_elements(*(parts[name].with_values(**v) for name, v in changes.items()))
 
     def lenient(self) -> Self:
-        """With ngspice's own floors, which a power stage or a vendor's macromodel may need."""
+        """With ngspice's own tolerances, which a power stage or a vendor's macromodel may need."""
         raised = {key: max(float(self.options.get(key, 0)), v) for key, v in _USUAL.items()}
         return replace(self, options={**self.options, **raised})
 

@@ -109,6 +109,7 @@ def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
     """One row for each matched pair, with its warnings. Voltages are positive when on."""
     probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]
     probes += [_threshold_probe(cell, name) for name in cell.transistors]
+    probes += [probe for name in cell.transistors for probe in _avalanche_probes(cell, name)]
     point = simulator().operating_point(deck, [*probes, *other_probes(cell)])
     rows = [
         _row(cell, pair, halves, point, deck.temperature)
@@ -136,6 +137,11 @@ def find_row(rows: Sequence[Row], name: str) -> Row | None:
 
 def _threshold_probe(cell: Cell, name: str) -> str:
     return f"@{name}[{cell.tech.threshold_probe(cell.elements[name].model)}]"
+
+
+def _avalanche_probes(cell: Cell, name: str) -> list[str]:
+    parameter = cell.tech.avalanche_probe(cell.elements[name].model)
+    return device_probes([name], [parameter] if parameter else [])
 
 
 def _wholes(cell: Cell) -> list[list[str]]:
@@ -189,6 +195,7 @@ def _row(
     square = cell.tech.specific_current(device.polarity, size.flavour, celsius)
     inversion = mean["id"] / (square * width / size.l)
     region = "triode" if room < 0 else "off" if inversion < _OFF_BELOW else "saturated"
+    avalanche = fsum(abs(point[probe]) for name in names for probe in _avalanche_probes(cell, name))
     conducts = mean["id"] > 1e-18
     return {
         "device": pair,
@@ -197,7 +204,7 @@ def _row(
         "joined": len(halves[0]),
         "w_m": width,
         "l_m": size.l,
-        "id_a": mean["id"] if conducts else 0.0,
+        "id_a": mean["id"] + avalanche / len(halves) if conducts else 0.0,
         "gm_id": mean["gm"] / mean["id"] if conducts else None,
         "vgs_v": fmean(g - min(d, s) for d, g, s, _ in levels),
         "vds_v": fmean(abs(d - s) for d, _, s, _ in levels),
