@@ -88,9 +88,7 @@ def size_design(
     for_yield = YieldSizing(design, search, seed, label) if plan.least_yield else None
     best = search_widely(search, plan.space.given, seed, restarts, label)
     if for_yield and is_met(best):
-        best = for_yield.run(
-            best, lambda again, start: search_widely(again, start, 0, restarts, label)
-        )
+        best = for_yield.run(best, restarts)
         search = for_yield.search
         trials = search.trials
     if NOMINAL in best.failures and not best.figures:

@@ -19,6 +19,7 @@ from characterize.sizing.size_variables import (
 from characterize.spice.results import Real
 from characterize.study.design.model import Design
 from characterize.study.plan import dotted
+from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 
 _DEFAULT_REACH = 10  # a value with no bounds of its own moves by this factor either way

@@ -19,6 +19,8 @@ from pyspice_cells.element import checked_name
 if TYPE_CHECKING:
     from characterize.spice.engine import Engine
 
+#: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
+_USED_ONCE = "aopuy"
 _KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
 
 
@@ -138,6 +140,9 @@ class Simulator:
 
     def _load(self, deck: Deck, save: frozenset[str]) -> None:
         commands = alterations(self._loaded, deck) if self._loaded and save == self._saved else None
+        is_reusable = commands is not None or not any(
+            p.name[0] in _USED_ONCE for p in deck.elements
+        )
         if commands is None:
             self.unload()
             self._engine = self._engine.for_cards(deck.cards)
@@ -148,7 +153,7 @@ class Simulator:
             commands = ["optran 1 1 1 0 0 0", *shifts]
         for command in commands:
             self._engine.command(command)
-        self._loaded, self._saved = deck, save
+        self._loaded, self._saved = deck if is_reusable else None, save
 
     def _all_probes(self, plot: str) -> list[str]:
         probes = []

@@ -6,7 +6,7 @@ hunt for such samples take turns, until an estimate from fresh samples confirms 
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from characterize.sizing.plan import Condition, Plan
 from characterize.sizing.search import Search, is_met
+from characterize.sizing.strategies.restarts import search_widely
 from characterize.sizing.trials import NOMINAL, Trial, Trials
 from characterize.sizing.yields.circuit import CircuitMargins, Side, in_sigmas
 from characterize.sizing.yields.estimate import BUDGET, Estimate, estimate
@@ -78,8 +79,8 @@ class YieldSizing:
         met = [each.high <= self._allowed for each in self.estimates.values()]
         return len(met) == len(self._plan.conditions) and all(met)
 
-    def run(self, best: Trial, again: Callable[[Search, Mapping[str, float]], Trial]) -> Trial:
-        """From a result that meets the limits without variation. `again` repeats the search."""
+    def run(self, best: Trial, restarts: int) -> Trial:
+        """From a result that meets the limits without variation."""
         watches = [_Watch(self._allowed) for _ in self._plan.conditions]
         for turn in range(_TURNS + 1):
             self.estimates = {}
@@ -103,7 +104,7 @@ class YieldSizing:
             trials = Trials(self.design, self._with_samples(best, watches), old.runner)
             trials.points = old.points
             self.search = replace(self.search, trials=trials, sources=set())
-            best = again(self.search, best.values)
+            best = search_widely(self.search, best.values, 0, restarts, self.label)
         return best
 
     def rows(self) -> list[Row]:
