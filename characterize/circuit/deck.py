@@ -19,8 +19,8 @@ PRECISE: Mapping[str, float | str] = {
 
 _USUAL = {"gmin": 1e-12, "abstol": 1e-12, "vntol": 1e-6, "reltol": 1e-3}
 LENIENT_NOTE = (
-    "ngspice only converged with its usual tolerances and gmin, which puts 1 TΩ across each junction and "
-    "so changes any node that leakage sets"
+    "ngspice only converged with its usual tolerances and gmin, which puts 1 TΩ across each "
+    "junction and so changes any node that leakage sets"
 )
 
 #: Without `optran`, a failed operating point becomes a 10 µs transient that reports success.
