@@ -57,25 +57,25 @@ def test_the_floating_resistor_holds_a_large_step_and_passes_a_field_potential()
 
 def test_watkinss_first_corner_is_a_copy_of_the_tuning_current():
     for amperes in (0.04e-9, 0.1e-9):  # far below the upper corners, which would pull it
-        values = {"tune_current": amperes, "high_pass.bias_current": "5p"}
+        values = {"tune_current": amperes, "high_pass.bias_current": "35p"}
         found, rows = with_devices(WATKINS, BAND, values)
         siemens = next(row["gds"] for name, row in rows.items() if name.startswith("m_feedback"))
         assert siemens == pytest.approx(amperes / 200 / thermal_voltage(27), rel=0.05)
         # Finite gain adds 5 % to the capacitor, and the starved filter peaks a little.
-        assert 0.85 < found["f_low_hz"] / (siemens / (2 * math.pi * 30e-15)) < 0.95
+        assert 0.85 < found["f_low_hz"] / (siemens / (2 * math.pi * 26e-15)) < 0.95
 
 
 def test_watkinss_filter_corner_is_gm_over_c():
-    values = {"tune_current": "10p", "high_pass.bias_current": "0.2n"}
+    values = {"tune_current": "10p", "high_pass.bias_current": "1.5n"}
     found, rows = with_devices(WATKINS, BAND, values)
-    corner = rows["high_pass.m1"]["gm"] / (2 * math.pi * 4e-12)
+    corner = rows["high_pass.m1"]["gm"] / (2 * math.pi * 30e-12)
     assert found["f_low_hz"] == pytest.approx(corner, rel=0.1)
-    assert -1 < found["gain_db"] - 20 * math.log10(100 * 12) < 0
+    assert -1 < found["gain_db"] - 20 * math.log10(100 * 16) < 0
 
 
 def test_watkinss_amplifier_rolls_off_at_second_order_on_both_sides():
     curve = measured(WATKINS, BAND, detail=True).curves["gain"]
-    at = np.interp(np.log([10, 100, 4e4, 8e4]), np.log(curve.x), curve.series["gain"])
+    at = np.interp(np.log([10, 100, 2.5e4, 5e4]), np.log(curve.x), curve.series["gain"])
     assert at[1] - at[0] == pytest.approx(40, abs=0.5)
     assert at[2] - at[3] == pytest.approx(12, abs=0.5)
 

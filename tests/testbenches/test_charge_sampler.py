@@ -16,10 +16,11 @@ def ratio(decibels):
     return 10 ** (decibels / 20)
 
 
-def test_the_papers_noise_and_power_hold():
+def test_the_white_noise_and_the_power_are_the_papers():
     found = nominal(DESIGN)
-    assert found.metrics["noise_vrms"] == pytest.approx(1.66e-6, rel=0.3)
-    assert found.metrics["power_w"] == pytest.approx(2.98e-6, rel=0.3)
+    white = math.sqrt(found.metrics["noise_vrms"] ** 2 - found.metrics["noise_flicker_vrms"] ** 2)
+    assert white == pytest.approx(1.66e-6, rel=0.1)
+    assert found.metrics["power_w"] == pytest.approx(2.98e-6, rel=0.1)
     assert not found.warnings
 
 
@@ -37,7 +38,7 @@ def test_gain_and_white_noise_follow_the_closed_forms_at_two_loads():
         "noise_vrms",
         "noise_flicker_vrms",
     )
-    slow = measured(DESIGN, keys, {"c_load": "40p"}).metrics
+    slow = measured(DESIGN, keys, {"c_load": "20p"}).metrics
     for ours in (nominal(DESIGN).metrics, slow):
         assert ratio(ours["gain_db"]) == pytest.approx(ratio(ours["gain_formula_db"]), rel=0.01)
         # The sampling switch adds kT/C on the converter's array, which Γ's closed forms leave out.
@@ -58,7 +59,7 @@ def test_the_held_gain_and_pole_are_those_of_the_devices():
     divider = 1 - ours["cin_f"] / C_IN
     # G_m·R_o over τ is G_m/C_L. Junctions add to C_L, and the pairs' overlap to the divider.
     unity = ratio(ours["gain_settled_db"]) / ours["tau_s"]
-    assert unity == pytest.approx(divider * gm / 11.99e-12, rel=0.08)
+    assert unity == pytest.approx(divider * gm / 6.59e-12, rel=0.08)
 
 
 def test_the_input_is_a_switched_capacitor_resistor_in_both_modes():
@@ -82,10 +83,8 @@ def test_suppression_costs_kt_over_c_and_holds_the_gain_from_rail_to_rail():
 
 
 def test_crosstalk_is_what_a_weak_reset_leaves():
-    found = [
-        measured(DESIGN, ["crosstalk_db"], {"m_reset.nf": 1, "m_reset.w": "0.4u", "m_reset.m": m})
-        for m in (1, 2)
-    ]
+    switch = {"m_reset.nf": 1, "m_reset.w": "0.4u", "m_reset.l": "0.56u"}
+    found = [measured(DESIGN, ["crosstalk_db"], switch | {"m_reset.m": m}) for m in (1, 2)]
     weaker, weak = (each.metrics["crosstalk_db"] for each in found)
     # Twice the conductance squares what the reset leaves. That then decays through the window.
     decay = -20 * math.log10(math.e) / nominal(DESIGN).metrics["tau_over_ts"]
