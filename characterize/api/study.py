@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from characterize.api.circuit import point_deck
 from characterize.api.results import Results
 from characterize.api.variant import changed_paths, command_arguments, pinned_paths, variant
-from characterize.inputs.fields import convert
+from characterize.inputs.fields import convert, dotted
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder
-from characterize.study.design.file import DesignLike
+from characterize.study.design.file import DesignLike, is_deck
 from characterize.study.design.limits import Limit
 from characterize.study.design.model import Design
 from characterize.study.in_parts import in_parts, until_decided
@@ -185,6 +185,9 @@ def _plan(
     options = dict(table_options(written, design.where / "study", pinned))
     if given["sample"] is not None or given["sigma"] is not None:
         options.pop("mc", None)
+    if given["sweep"] and "sweep" in options and is_deck(design.where.origin):
+        stepped = {**options["sweep"][0], **dotted(given["sweep"], Where("--sweep"))}
+        given = {**given, "sweep": stepped}  # a deck's `.step` stays beside the other sweeps
     options |= {key: (v, Where(f"--{key}")) for key, v in given.items() if v is not None}
     plan = make_plan(design, options, (limits or {}, Where("--limit")))
     for path in pinned:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 from characterize.inputs.places import Where
-from characterize.study.design.file import DesignLike, load_design, parse_design
+from characterize.study.design.file import DesignLike, is_deck, load_deck, load_design, parse_design
 from characterize.study.design.model import Design
 from characterize.study.results.manifest import flat
 
@@ -18,8 +19,12 @@ def variant(
     temp: float | str | None = None,
 ) -> Design:
     """Load a design and change it. `tech` comes first, so the rest applies to the new sizes."""
+    if tech is not None and not isinstance(design, Design) and is_deck(design):
+        design, tech = load_deck(Path(design), fspath(tech)), None
     loaded = load_design(design)
-    if tech is not None:
+    if tech is not None and (loaded.own or loaded.others):
+        loaded = _on_technology(loaded, fspath(tech))
+    elif tech is not None:
         from characterize.process.technology_file import find_technology
         from characterize.sizing.retarget import retarget
 
@@ -31,6 +36,22 @@ def variant(
     if temp is not None:
         loaded = loaded.set({"temperature": temp}, Where("--temp"))
     return loaded
+
+
+def _on_technology(design: Design, technology: str) -> Design:
+    """Its decks' sizes stay as they are written."""
+    import tomlkit
+
+    document = tomlkit.parse(design.where.text)
+    for key in [key for key in document if key.lower() in ("technology", "overlay")]:
+        del document[key]
+    document["technology"] = (
+        str(Path(technology).resolve()) if Path(technology).is_file() else technology
+    )
+    moved = parse_design(
+        Where(design.where.origin, tomlkit.dumps(document)), design.name, design.folder
+    )
+    return moved.set({path: design.values()[path] for path in design.written})
 
 
 def pinned_paths(set: Mapping[str, Any] | None, corner: object, temp: object) -> list[str]:

@@ -6,14 +6,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.variant import changed_paths, command_arguments, pinned_paths, variant
-from characterize.inputs.fields import is_whole, unit_of
+from characterize.inputs.fields import dotted, is_whole, unit_of
 from characterize.inputs.places import Where
 from characterize.report.page import Page
 from characterize.report.worst_text import worst_blocks
 from characterize.study.design.file import DesignLike
 from characterize.study.design.limits import Limit
 from characterize.study.design.model import Design
-from characterize.study.plan import dotted, make_plan, table_options
+from characterize.study.plan import make_plan, table_options
 from characterize.study.running.runner import Runner
 from characterize.study.sweeps import parse_sweep
 from characterize.study.worst_case import Goal, WorstCase

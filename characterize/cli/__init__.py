@@ -9,6 +9,8 @@ import sys
 
 import typer
 
+from characterize.cli.osdi_option import with_osdi
+
 _COMMANDS = (
     "list", "init", "models", "netlist", "table", "run", "diff", "noise", "devices", "size",
     "yield", "worst", "fit", "chain", "report", "doctor",
@@ -35,7 +37,7 @@ def main() -> None:
     # Workers do the heavy arithmetic, one to a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        application()(prog_name="characterize")
+        with_osdi(application())(prog_name="characterize")
     except Exception as error:
         from characterize.cli.common import exit_status
 

@@ -71,8 +71,10 @@ def command(
     """Find sizes that meet the design's limits."""
     from characterize.api.sizing import size
     from characterize.report.sizing_text import sized_tables
+    from characterize.study.design.file import is_deck
 
-    out = out or Path(f"{Path(design).stem}-sized.toml")
+    folder = Path(design).parent if is_deck(design) else Path()
+    out = out or folder / f"{Path(design).stem}-sized.toml"
     sized = size(
         design, minimize=minimize, maximize=maximize, free=assignments("--free", free),
         limits=limit_table(limit), corners=corners or None, supplies=supplies, temps=temps,

@@ -27,7 +27,8 @@ T = TypeVar("T")
 
 _PLAIN = Unit("", "any")
 _PATH = re.compile(
-    r'(?im)^([ \t]*(?:netlist|python|technology|overlay|library|points)[ \t]*=[ \t]*")([^"\n]*)'
+    r"(?im)^([ \t]*(?:netlist|python|technology|overlay|library|points|deck)"
+    r'[ \t]*=[ \t]*")([^"\n]*)'
 )
 _SEPARATOR = re.compile(r"\\\\|\\(?!$|u[0-9a-fA-F]{4})")
 _TYPESET = str.maketrans("“”„‘’\xa0", '"""\'\' ')
@@ -81,6 +82,17 @@ def lower_keys(table: object, where: Where) -> dict[str, Any]:
             raise (where / key).error("given twice, in different letter case")
         lowered[key.lower()] = value
     return lowered
+
+
+def dotted(table: object, where: Where) -> dict[str, Any]:
+    """TOML reads `m1.w = ...` as a table inside a table."""
+    flat: dict[str, Any] = {}
+    for key, value in lower_keys(table, where).items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{rest}": v for rest, v in dotted(value, where / key).items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def from_table(cls: type[T], table: object, where: Where) -> T:

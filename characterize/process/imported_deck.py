@@ -77,9 +77,13 @@ class ParsedDeck:
     def built(
         self, technology: Technology | None = None, corner: str = "",
         values: Mapping[str, float] | None = None, sigmas_of: Callable[[str], float] | None = None,
+        *, edited: Callable[[Block], Block] = lambda top: top, precise: bool = True,
     ) -> ImportedDeck:  # fmt: skip
-        """With other `values` for its design variables, and `sigmas_of` for its random ones."""
-        top = self.library.at(corner)
+        """With other `values` for its design variables, and `sigmas_of` for its random ones.
+
+        Without `precise`, the tolerances that it leaves out are ngspice's and not ours.
+        """
+        top = edited(self.library.at(corner))
         flattened = partial(_flattened, top, technology, values or {}, sigmas_of)
         flattener = flattened(None)
         flat, name = flattener.flat, Path(self.file).name
@@ -99,7 +103,7 @@ class ParsedDeck:
             tuple(cell.elements.values()),
             cell.cards(),
             _temperature(flattener),
-            {**PRECISE, **_options(flattener)},
+            {**(PRECISE if precise else {}), **_options(flattener)},
             flat.nodesets,
             flat.initial,
         )

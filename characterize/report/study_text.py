@@ -42,6 +42,7 @@ def conditions_text(record: Record) -> str:
     """The technology, and the conditions that every point shares."""
     manifest = record.manifest
     fixed = [key for key in ("corner", "supply", "temperature") if key not in manifest.varied]
+    fixed = [key for key in fixed if manifest.values[key] is not None]  # a deck may have no supply
     return ", ".join(
         [manifest.technology, *(cell_text(record, k, manifest.values[k]) for k in fixed)]
     )

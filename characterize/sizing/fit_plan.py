@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from characterize.inputs.csv_file import read_csv
-from characterize.inputs.fields import convert, from_table, lower_keys
+from characterize.inputs.fields import convert, dotted, from_table, lower_keys
 from characterize.inputs.places import Where
 from characterize.study.design.file import design_names, load_design
 from characterize.study.design.model import Design
 from characterize.study.design.published import Figure, PublishedDevice
-from characterize.study.plan import dotted
 from characterize.testbenches.common.devices import named_devices
 from pyspice_cells.cards import Change, Overlay
 from pyspice_cells.element import checked_name

@@ -37,13 +37,16 @@ def design_text(
         if (table := _find(document, keys[:-1])) and _spelt(table, keys[-1]) in table:
             key = _spelt(table, keys[-1])
             table[key] = _rebased(table[key], design.folder, folder)
+    for entry in document.get(_spelt(document, "testbenches"), ()):
+        for key in {_spelt(entry, "deck"), _spelt(entry, "python")} & entry.keys():
+            entry[key] = _rebased(entry[key], design.folder, folder)
     if technology:
         document[_spelt(document, "technology")] = _rebased(technology, Path(), folder)
         if _spelt(document, "flavour") in document:
             document[_spelt(document, "flavour")] = design.technology.default_flavour
     written = parse_design(design.where, design.name, design.folder).values()
     for path, value in design.values().items():
-        is_default_of_old_technology = technology and path in ("supply", "corner")
+        is_default_of_old_technology = technology and path in ("supply", "corner") and value
         if value != written.get(path) or is_default_of_old_technology:
             _put(document, _keys(path), _typed(value, design.annotation(path)))
     _put_options(document, sizing)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import NamedTuple
 
 from characterize.sizing.plan import PHASE_MARGINS, Plan, Requirement, comparable
@@ -23,9 +24,9 @@ _FAR = 2.0  # the margin of a loop that has no crossover, and so no phase margin
 class _Guarded(Design):
     guards: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def testbench(self) -> Testbench:
-        return guarded_testbench(self.builder.kind, self.guards)
+        return guarded_testbench(self.unguarded_testbench(), self.guards)
 
 
 class Check(NamedTuple):

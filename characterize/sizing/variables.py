@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.inputs.fields import is_whole, unit_of
+from characterize.inputs.fields import dotted, is_whole, unit_of
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
 from characterize.sizing.size_variables import (
@@ -18,7 +18,6 @@ from characterize.sizing.size_variables import (
 )
 from characterize.spice.results import Real
 from characterize.study.design.model import Design
-from characterize.study.plan import dotted
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 #: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
 _USED_ONCE = "aopuy"
+AS_WRITTEN = "(as written)"
 _KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
 
 
@@ -139,6 +140,7 @@ class Simulator:
                 self._engine.command("destroy all")
 
     def _load(self, deck: Deck, save: frozenset[str]) -> None:
+        """With `AS_WRITTEN` in `save`, the plots get the names that plain ngspice gives them."""
         commands = alterations(self._loaded, deck) if self._loaded and save == self._saved else None
         is_reusable = commands is not None or not any(
             p.name[0] in _USED_ONCE for p in deck.elements
@@ -147,9 +149,9 @@ class Simulator:
             self.unload()
             self._engine = self._engine.for_cards(deck.cards)
             self._has_circuit = True
-            saves = [f".save {_saved_name(probe)}" for probe in sorted(save)]
+            saves = [f".save {_saved_name(probe)}" for probe in sorted(save - {AS_WRITTEN})]
             lines, shifts = to_load(deck)
-            self._engine.circuit([*lines, _KEEP_BIAS, *saves])
+            self._engine.circuit([*lines, *[_KEEP_BIAS] * (AS_WRITTEN not in save), *saves])
             commands = ["optran 1 1 1 0 0 0", *shifts]
         for command in commands:
             self._engine.command(command)

@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
-from characterize.inputs.fields import from_table, lower_keys
+from characterize.inputs.fields import dotted, from_table, lower_keys
 from characterize.inputs.places import Where
 from characterize.study.design.file import load_design
 from characterize.study.design.model import Design
-from characterize.study.plan import STUDY_KEYS, Plan, dotted, make_plan, table_options
+from characterize.study.plan import STUDY_KEYS, Plan, make_plan, table_options
 
 
 @dataclass(frozen=True)

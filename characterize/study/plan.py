@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from characterize.inputs.fields import convert, lower_keys
+from characterize.inputs.fields import convert, dotted, lower_keys
 from characterize.inputs.places import Where
 from characterize.study.design.limits import Limit, design_limits, read_limits
 from characterize.study.design.model import Design
@@ -65,17 +65,6 @@ def table_options(table: object, where: Where, pinned: Collection[str] = ()) -> 
         if _CONDITIONS.get(key) not in pinned:
             options[key] = (value, where / key)
     return options
-
-
-def dotted(table: object, where: Where) -> dict[str, Any]:
-    """TOML reads `m1.w = ...` as a table inside a table."""
-    flat: dict[str, Any] = {}
-    for key, value in lower_keys(table, where).items():
-        if isinstance(value, Mapping):
-            flat |= {f"{key}.{rest}": v for rest, v in dotted(value, where / key).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def make_plan(

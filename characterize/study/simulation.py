@@ -8,6 +8,7 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.study.design.model import Design
 from characterize.study.point import Point
+from characterize.study.several import on_each_testbench
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.results import Outcome
@@ -17,6 +18,8 @@ from pyspice_cells.variation import Variation, varied
 
 def simulate(design: Design, point: Point, metrics: Collection[str], detail: bool) -> Outcome:
     """Run the analyses that these metrics need."""
+    if design.others:
+        return on_each_testbench(simulate, design, point, metrics, detail)
     dut = dut_at(design, point)
     dut.warn(*design.technology.notes)
     return design.testbench.run(dut, metrics, detail)
@@ -36,6 +39,8 @@ def random_variables(design: Design, variation: Variation = "both") -> list[str]
     """The names that `Point.sigmas` can hold. It simulates nothing."""
     names: dict[str, float] = {}
     _vary(design.dut(), variation, lambda name: names.setdefault(name, 0.0))
+    for other in design.others:
+        names |= dict.fromkeys(random_variables(other.design, variation), 0.0)
     return list(names)
 
 

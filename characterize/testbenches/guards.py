@@ -5,7 +5,6 @@ Unlike a bench's own metrics these are given for a circuit that fails too, so th
 
 import math
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from characterize.spice.results import OperatingPoint
@@ -21,7 +20,7 @@ from characterize.testbenches.common.devices import (
 )
 from characterize.testbenches.common.latching import CrossCoupledPair, cross_coupled_pairs
 from characterize.testbenches.dut import Dut
-from characterize.testbenches.interface import Measurement, Testbench, find_testbench
+from characterize.testbenches.interface import Measurement, Testbench
 from pyspice_cells.cell import Cell
 from pyspice_cells.units import thermal_voltage
 from pyspice_cells.variation import mismatch_deviations
@@ -38,10 +37,8 @@ def guard_metrics(bench: Testbench, cell: Cell) -> tuple[str, ...]:
     return (*(name + HEADROOM for name in names), *[LATCH] * can_latch)
 
 
-@cache
-def guarded_testbench(kind: str, metrics: tuple[str, ...]) -> Testbench:
-    """The bench of this kind, with these of `guard_metrics` as one more measurement."""
-    bench = find_testbench(kind)
+def guarded_testbench(bench: Testbench, metrics: tuple[str, ...]) -> Testbench:
+    """With these of `guard_metrics` as one more measurement."""
 
     def measure(dut: Dut[Any]) -> dict[str, float]:
         cell, saturated = dut.cell, _saturated(dut.cell)

@@ -3,13 +3,14 @@
 import importlib
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from characterize.circuit.deck import Deck
-from characterize.spice.errors import verdict
+from characterize.spice.errors import SimulationError, verdict
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table
 from characterize.testbenches.dut import Dut
@@ -53,6 +54,8 @@ class Testbench:
     bias_checks: tuple[str, ...] = ()
     #: The units of those metrics whose key does not end in one.
     units: Mapping[str, str] = field(default_factory=dict)
+    #: Whether a circuit with no operating point has failed. A deck that starts with `uic` has not.
+    needs_bias: bool = True
 
     def run(self, dut: Dut[Any], metrics: Collection[str], detail: bool = False) -> Outcome:
         """Make the measurements that these metrics need. Call it in a worker process.
@@ -61,8 +64,8 @@ class Testbench:
         """
         dut.wanted, dut.detail = frozenset(metrics), detail
         found: dict[str, float] = {}
-        if detail:
-            with dut.attempt():
+        if detail and (self.needs_bias or dut.cell.transistors):
+            with dut.attempt() if self.needs_bias else suppress(SimulationError):
                 deck = self.bias(dut)
                 dut.tables["devices"], _ = device_table(dut.cell, deck)
                 dut.check_bias(simulator().operating_point(deck, bias_probes(dut.cell)))

@@ -169,7 +169,7 @@ m3 = "m2"
 
 def test_the_latch_guard_bounds_the_spread_that_monte_carlo_finds():
     design = load_design("karimi2017/amplifier2")
-    bench = guarded_testbench("amplifier", guard_metrics(design.testbench, design.build()))
+    bench = guarded_testbench(design.testbench, guard_metrics(design.testbench, design.build()))
     sigmas = bench.measurements[-1].run(design.dut())[LATCH]
     margins = [
         simulate(design, Point({}, n, 0, "mismatch"), ["latch_margin"], False).metrics

@@ -9,7 +9,6 @@ from characterize.inputs.fields import from_table, lower_keys
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
 from characterize.study.design.model import Design
-from characterize.testbenches.results import metric_unit
 
 
 @dataclass(frozen=True)
@@ -33,14 +32,29 @@ def design_limits(design: Design) -> dict[str, Limit]:
     return read_limits(design, design.sections.get("limits", {}), design.where / "limits")
 
 
+def dotted_limits(table: object, where: Where) -> dict[str, Any]:
+    """TOML reads `hot.gain_db = { min = 40 }` as a table of limits inside the table."""
+    found: dict[str, Any] = {}
+    for key, entry in lower_keys(table, where).items():
+        if (
+            isinstance(entry, Mapping)
+            and entry
+            and all(isinstance(v, Mapping) for v in entry.values())
+        ):
+            found |= {f"{key}.{rest}": v for rest, v in dotted_limits(entry, where / key).items()}
+        else:
+            found[key] = entry
+    return found
+
+
 def read_limits(design: Design, table: Mapping[str, Any], where: Where) -> dict[str, Limit]:
-    limits = {}
-    for metric, entry in lower_keys(table, where).items():
+    limits, testbench = {}, design.testbench
+    for metric, entry in dotted_limits(table, where).items():
         place = where / metric
         written = from_table(Limit, entry, place)
-        unit = metric_unit(metric).removesuffix("rms").removesuffix("pp")
+        unit = testbench.unit(metric).removesuffix("rms").removesuffix("pp")
         with place.blamed():
-            design.testbench.check_metrics([metric])
+            testbench.check_metrics([metric])
             low, high = (
                 None if bound is None else parse_quantity(bound, unit)
                 for bound in (written.min, written.max)

@@ -1,8 +1,6 @@
 """A user's Python builder. Its source travels with the design, and is run where it is built."""
 
-import traceback
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -51,7 +49,7 @@ class PythonBuilder(OwnLeaves):
         return replace(self, changed=changed, wiring=self.wiring.with_leaves(values))
 
     def instance(self, where: Where | None = None) -> Any:
-        with _blamed(self.sources):
+        with self.sources.blamed():
             cls = getattr(self.sources.module(), self.name)
             return with_leaves(
                 from_table(cls, self.written, where or Where(self.name)), self.changed
@@ -59,7 +57,7 @@ class PythonBuilder(OwnLeaves):
 
     def drawn(self, tech: Technology) -> Cell:
         instance = self.instance()
-        with _blamed(self.sources):
+        with self.sources.blamed():
             cell = instance.build(tech)
         if not isinstance(cell, Cell) or not cell.elements:
             raise InputError(f"{self.sources.file}: expected {self.name}.build to return its Cell")
@@ -106,7 +104,7 @@ def python_builder(
     if not path:
         raise (place / "python").error(f"no file {given.python!r} in {folder}")
     sources = read_sources(path)
-    with _blamed(sources):
+    with sources.blamed():
         module = sources.module()
     found = {
         name: value
@@ -130,18 +128,3 @@ def python_builder(
     for port in wiring.ports.keys() - set(cell.ports):
         raise (place / "ports" / port).error(unknown("port", port, cell.ports))
     return replace(builder, wiring=wiring)
-
-
-@contextmanager
-def _blamed(sources: Sources) -> Iterator[None]:
-    """An error in the user's code names the last of their lines that ran."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [each for each in frames if each.filename in sources.files()]
-        if isinstance(error, InputError) and not theirs:
-            raise
-        place = f"{theirs[-1].filename}:{theirs[-1].lineno}" if theirs else sources.file
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        raise InputError(f"{place}: {kind}{error}") from None

@@ -6,7 +6,9 @@ import hashlib
 import importlib
 import importlib.util
 import sys
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -14,6 +16,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from characterize.inputs.text import MEGABYTE, read_text
+from characterize.spice.errors import SimulationError
 from pyspice_cells.errors import InputError
 
 _MOST_MODULES = 200
@@ -40,6 +43,22 @@ class Sources:
 
     def files(self) -> set[str]:
         return {each.file for each in self.modules.values()}
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """An error in the user's code names the last of their lines that ran."""
+        try:
+            yield
+        except SimulationError:
+            raise
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            theirs = [each for each in frames if each.filename in self.files()]
+            if isinstance(error, InputError) and not theirs:
+                raise
+            place = f"{theirs[-1].filename}:{theirs[-1].lineno}" if theirs else self.file
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            raise InputError(f"{place}: {kind}{error}") from None
 
     def module(self) -> ModuleType:
         package = f"_neurospice_{self.digest[:16]}"

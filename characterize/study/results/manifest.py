@@ -22,7 +22,7 @@ class Manifest:
     title: str
     cell: str
     technology: str
-    #: The resolved design: every value by path, and the numeric ones' units.
+    #: The resolved design: every value by path, and the units of numeric ones and of own metrics.
     values: Mapping[str, Any]
     units: Mapping[str, str]
     #: The design file as it was written.
@@ -50,13 +50,15 @@ class Manifest:
     def from_plan(cls, plan: Plan, arguments: Sequence[str], ngspice: int) -> "Manifest":
         design, first = plan.design, plan.points[0]
         values = {path: flat(value) for path, value in design.values().items()}
+        titles = design.testbench.metrics
         return cls(
             design=design.name,
             title=design.title,
             cell=type(design.builder).__name__,
             technology=design.technology.name,
             values=values,
-            units={p: unit.symbol for p in values if (unit := unit_of(design.annotation(p)))},
+            units={p: unit.symbol for p in values if (unit := unit_of(design.annotation(p)))}
+            | {k: u for k, u in design.testbench.units.items() if k in plan.metrics},
             design_file=design.where.text,
             arguments=list(arguments),
             swept=list(plan.swept),
@@ -64,7 +66,7 @@ class Manifest:
             logarithmic=list(plan.logarithmic),
             seed=first.seed,
             variation="" if first.sample is None else first.variation,
-            metrics={key: design.testbench.metrics[key] for key in plan.metrics},
+            metrics={key: titles[key] for key in plan.metrics},
             limits=plan.limits,
             unchecked=list(plan.unchecked),
             published=design.published,
@@ -97,7 +99,7 @@ class Manifest:
         return [*self.swept, *self.conditions, *(["sample"] if self.variation else [])]
 
     def unit(self, column: str) -> str:
-        return self.units.get(column, "") if column in self.values else metric_unit(column)
+        return self.units.get(column, "" if column in self.values else metric_unit(column))
 
 
 def flat(value: Any) -> Any:

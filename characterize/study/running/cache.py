@@ -53,8 +53,7 @@ def code_fingerprint(*more_packages: str) -> str:
 
 def design_fingerprint(design: Design) -> str:
     """Changes with the circuit, its models or its bench; not with its title or limits."""
-    technology = design.technology.fingerprint()
-    return digest(design.builder, technology, design.conditions, design.settings, design.written)
+    return digest(*design.identity())
 
 
 class Cache:
