@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from characterize.spice.engine import Engine
 
 #: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
-_USED_ONCE = "aopuy"
+_USED_ONCE = "aou"
 AS_WRITTEN = "(as written)"
 _KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
 
