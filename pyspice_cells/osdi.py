@@ -18,6 +18,9 @@ _MODEL = re.compile(rf"\.model (\S+) (?:{'|'.join(MOS_TYPES)})\b")
 _LOAD = re.compile(r"^\.control\npre_osdi (.+)\n\.endc$", re.MULTILINE)
 _PROBE = re.compile(r"@(m[\w.]*)\[(\w+)\]")
 _KEY = re.compile(r"(?<= )\w+(?==)")
+_ABSTOL = re.compile(r"(?<= abstol=)\S+")
+#: A, as is ngspice's default. Rounding in PSP's gate resistor, of ohms or less, exceeds ours.
+_LEAST_ABSTOL = 1e-12
 
 
 def loading(files: Iterable[str]) -> list[str]:
@@ -43,9 +46,11 @@ class Spelling:
         self.names = {words[0] for words in elements if models.intersection(words[5:6])}
 
     def __call__(self, line: str) -> str:
-        """An element's line, or a command."""
+        """A line of the deck, or a command."""
         if not self.names:
             return line
+        if line.startswith(".options "):
+            return _ABSTOL.sub(lambda was: f"{max(float(was[0]), _LEAST_ABSTOL):g}", line)
         if line.partition(" ")[0] in self.names:
             return "n" + _KEY.sub(lambda key: _PSP_NAMES.get(key[0], key[0]), line)
         return _PROBE.sub(self._probe, line)

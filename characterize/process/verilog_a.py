@@ -46,7 +46,10 @@ def flagged_models() -> tuple[str, ...]:
 
 
 def files_for(cards: Iterable[Card], named: Sequence[str]) -> list[str]:
-    """The compiled models that these cards need, from among those flagged and those `named`."""
+    """The compiled models that these cards need, from among those flagged and those `named`.
+
+    A technology that names any gets one at least, so that all its circuits go to one ngspice.
+    """
     files = {}
     for card in cards:
         if card.device not in ("osdi", *MOS_TYPES):
@@ -60,7 +63,7 @@ def files_for(cards: Iterable[Card], named: Sequence[str]) -> list[str]:
                 "or .osdi file with --osdi, or a technology that has it, such as --tech ihp-sg13g2"
             )
         files[found] = None
-    return list(files)
+    return list(files or named[:1])
 
 
 def find_compiler() -> str | None:

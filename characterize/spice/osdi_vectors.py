@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 #: PSP draws a part of its channel's noise through the source of the induced gate noise.
 _PSP_MECHANISMS = dict.fromkeys(("idid", "igig", "ididedge"), "id")
 _PSP_MECHANISMS |= {"rgate": "rg", "rsource": "rs", "rdrain": "rd"}
+_PSP_MECHANISMS |= dict.fromkeys(("rbulk", "rwell", "rjuns", "rjund"), "rbpb")
 _FLICKER = re.compile(r"flicker|1/f|1overf")
 _ROUNDING = 1e-12
 

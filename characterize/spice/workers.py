@@ -16,7 +16,6 @@ from typing import Any, ParamSpec, TypeVar
 
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library, worker_environment
-from characterize.spice.simulator import simulator
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -117,7 +116,7 @@ def ngspice_version(library: str = "") -> int:
 def _version(library: str) -> int:
     from characterize.spice.engine import engine
 
-    return simulator().version if library == find_library() else engine(library).ngspice_version
+    return engine(library).ngspice_version
 
 
 def _settle_in(parent: int, scratch: str) -> None:
