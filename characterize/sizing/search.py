@@ -68,6 +68,11 @@ def rank(trial: Trial) -> tuple[bool, float]:
     return not is_met(trial), merit(trial, 0.0, 0.0)
 
 
+def _is_far(trial: Trial) -> bool:
+    margins = (margin for check, margin in trial.margins.items() if check.condition == NOMINAL)
+    return NOMINAL in trial.failures or min(margins, default=0.0) < -_NEAR
+
+
 def _shows_a_way(trial: Trial) -> bool:
     """It works, or it has a figure to improve, such as an unstable loop's phase margin."""
     return not trial.failures or min(trial.margins.values(), default=0.0) < 0
@@ -85,6 +90,8 @@ class Search:
         """The best values found, on the grid, with every check made."""
         best = self._first(start, seed)
         self.report(self, best)
+        if len(self.trials.plan.conditions) > 1 and _is_far(best):
+            best = self._at_nominal_alone(best)
         for weight in _WEIGHTS:
             best = self._descend(best, weight)
             if is_met(best):
@@ -120,6 +127,16 @@ class Search:
                 if _shows_a_way(trial):
                     return self.trials.everything(trial.values)
         return self.trials.everything(own)
+
+    def _at_nominal_alone(self, start: Trial) -> Trial:
+        """Far from the limits, the other conditions cost much and tell little."""
+        checks = self.trials.checks
+        self.trials.checks = [check for check in checks if check.condition == NOMINAL]
+        try:
+            near = self._descend(self.trials.everything(start.values), _WEIGHTS[-1])
+        finally:
+            self.trials.checks = checks
+        return self.trials.everything(near.values)
 
     def _descend(self, best: Trial, weight: float) -> Trial:
         reach = _WIDEST

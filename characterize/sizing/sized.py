@@ -103,10 +103,11 @@ def size_design(
         problems.append(f"A yield of {100 * plan.least_yield:.10g} % is not reached.")
     if new.status != "ok":
         problems.append(f"The full run fails, {new.status}: {new.cause}.")
+    requirements = _requirements(trials.plan, before, best)
     return Sized(
         sized, not problems, best.values, {path: plan.space.given[path] for path in best.values},
         new.metrics, old.metrics,
-        Table("Limits and guards, each at its worst condition", _requirements(trials.plan, before, best)),
+        Table("Limits and guards, each at its worst condition", requirements),
         Table("Devices before and after", _devices(design, sized, runner)),
         tuple(problems), (*new.warnings, *_latched_samples(trials, best)),
         plan.objective.name if plan.objective else "",

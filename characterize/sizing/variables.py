@@ -22,6 +22,7 @@ from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
 
 _DEFAULT_REACH = 10  # a value with no bounds of its own moves by this factor either way
+_HALVINGS = 10
 _DIGITS = 4  # of a value that is no size
 
 
@@ -132,7 +133,9 @@ def read_space(
         least[tie.leader] = max(least.get(tie.leader, 0), least.get(tie.path, 0) / tie.factor)
     variables = []
     for path, (low, high) in bounds.items():
-        low = max(low, least.get(path, 0.0))
+        low, high = (
+            _buildable(design, path, end) for end in (max(low, least.get(path, 0.0)), high)
+        )
         if step := grids.get(path):
             low, high = math.ceil(low / step - 1e-6) * step, math.floor(high / step + 1e-6) * step
         if low >= high:
@@ -204,6 +207,25 @@ def _movable(design: Design, path: str, where: Where) -> float:
     if not unit_of(annotation) or path == "temperature" or value is None or value <= 0:
         raise where.error(f"{path} cannot be sized: expected a number that starts above zero")
     return float(value)
+
+
+def _buildable(design: Design, path: str, bound: float) -> float:
+    """The bound, or as near to it as the cell can be built: a PDK's bins end somewhere."""
+
+    def builds(value: float) -> bool:
+        try:
+            design.with_values({path: value}).build()
+        except InputError:
+            return False
+        return True
+
+    inside = design.values()[path]
+    if builds(bound):
+        return bound
+    for _ in range(_HALVINGS):
+        middle = math.sqrt(inside * bound)
+        inside, bound = (middle, bound) if builds(middle) else (inside, middle)
+    return inside
 
 
 def _around(value: float) -> tuple[float, float]:
