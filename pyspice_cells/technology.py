@@ -1,6 +1,7 @@
 """What cells and benches need from a process, whatever its models look like."""
 
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -120,6 +121,10 @@ class Technology(ABC):
                     f"{name}: {what} {engineering(value, 'm')} is below the minimum of "
                     f"{self.name}; expected {engineering(least, 'm')} or more"
                 )
+
+    def lengths(self, polarity: Polarity) -> tuple[float, float]:
+        """The least and greatest length, in metres, that the default flavour's model covers."""
+        return self.flavour().min_length, math.inf
 
     def passive_scale(self, letter: str) -> float:
         """This corner's factor on an on-chip resistor (`r`) or capacitor (`c`)."""

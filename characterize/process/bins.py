@@ -1,5 +1,7 @@
 """The bins of a library's device, which may lie inside its wrapper subcircuits."""
 
+import math
+
 from characterize.circuit.models import bins
 from characterize.circuit.scope import Scope
 from characterize.circuit.statements import fields
@@ -19,3 +21,9 @@ def device_bins(scope: Scope, device: str) -> list[tuple[float, ...]]:
         )
         device = fields(lines[0]).words[-1] if lines and fields(lines[0]).words else ""
     return bins(scope, device)
+
+
+def device_span(scope: Scope, device: str) -> tuple[float, ...]:
+    """The same, of all its bins together."""
+    bounds = zip(*device_bins(scope, device) or [(0.0, math.inf, 0.0, math.inf)], strict=True)
+    return tuple(pick(each) for pick, each in zip((min, max, min, max), bounds, strict=True))

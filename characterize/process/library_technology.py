@@ -39,6 +39,7 @@ class Device(NamedTuple):
     name: str
     max_finger: float = math.inf  # m; a wider finger is folded
     synonyms: tuple[str, ...] = ()
+    lengths: tuple[float, float] = (0.0, math.inf)  # m, that its model covers
 
 
 class _Drawing(NamedTuple):
@@ -166,6 +167,10 @@ class LibraryTechnology(CardTechnology):
         device = device._replace(size=replace(size, flavour=flavour)) if size else device
         return self.drawn[self.transistor("m", _PORTS, device).model]
 
+    def lengths(self, polarity: Polarity) -> tuple[float, float]:
+        least, most = self._device(polarity, "").lengths
+        return max(least, self.flavour().min_length), most
+
     def specific_current(self, polarity: Polarity, flavour: str, celsius: float) -> float:
         return self.card(polarity, flavour).specific_current(celsius)
 
@@ -215,12 +220,16 @@ class LibraryTechnology(CardTechnology):
         size = Mos(max(5e-6, limits.min_width), max(1e-6, limits.min_length), flavour=flavour)
         return Transistor(polarity, size, "free")
 
+    def _device(self, polarity: Polarity, flavour: str) -> Device:
+        flavour = flavour or self.default_flavour
+        if (polarity, flavour) not in self.devices:
+            raise InputError(f"{self.name} has no {polarity} of flavour {flavour!r}")
+        return self.devices[polarity, flavour]
+
     def _drawing(self, device: Transistor) -> _Drawing:
         size = device.size
         flavour = size.flavour or self.default_flavour
-        found = self.devices.get((device.polarity, flavour))
-        if not found:
-            raise InputError(f"{self.name} has no {device.polarity} of flavour {flavour!r}")
+        found = self._device(device.polarity, flavour)
         fingers = max(size.nf, math.floor(size.w / found.max_finger) + 1)
         size = Mos(size.w, size.l, size.m, fingers)
         reach = self.flavour(flavour).diffusion_length

@@ -1,6 +1,5 @@
 """Finds a technology: PTM's, an installed open PDK, or a user's file."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -18,7 +17,7 @@ from characterize.circuit.statements import Statement, plain
 from characterize.inputs.fields import check_format, from_table, lower_keys, parse_toml
 from characterize.inputs.places import Where
 from characterize.inputs.text import read_text
-from characterize.process.bins import device_bins
+from characterize.process.bins import device_span
 from characterize.process.library_files import corner_parts, files_of, with_synonyms
 from characterize.process.library_technology import (
     USUAL_DIFFUSION_LENGTH,
@@ -54,6 +53,7 @@ class _Flavour:
     description: str = ""
     min_length: Metres | None = None
     min_width: Metres | None = None
+    max_length: Metres | None = None
     max_finger: Metres | None = None
     max_voltage: PositiveVolts | None = None
     diffusion_length: Metres = USUAL_DIFFUSION_LENGTH
@@ -211,21 +211,22 @@ def _flavour(
         known = [*scope.block.models, *scope.block.subcircuits]
         if name not in known:
             raise (where / polarity).error(unknown("model or subcircuit", name, known))
-        ranges = device_bins(scope, name)
-        widest = given.max_finger or max((each[3] for each in ranges), default=math.inf)
+        shortest, longest, narrowest, widest = device_span(scope, name)
+        # A finger of just the stated width is not folded.
+        widest = given.max_finger * (1 + 1e-9) if given.max_finger else widest
         others = tuple(each for group in synonyms if name in group for each in group)
-        devices[polarity] = Device(name, widest, others)
-        lengths += [min(each[0] for each in ranges)] if ranges else []
-        widths += [min(each[2] for each in ranges)] if ranges else []
+        devices[polarity] = Device(name, widest, others, (shortest, given.max_length or longest))
+        lengths.append(shortest)
+        widths.append(narrowest)
     if not devices:
         raise where.error("expected `nmos` or `pmos`, the name of a model or a subcircuit")
-    length = given.min_length or max(lengths, default=0.0)
+    length = given.min_length or max(lengths)
     if not length:
         raise where.error("the key 'min_length' is missing")
     flavour = Flavour(
         given.description or " and ".join(device.name for device in devices.values()),
         length,
-        given.min_width or max(widths, default=0.0) or length,
+        given.min_width or max(widths) or length,
         given.max_voltage or 1.1 * supply,
         given.diffusion_length,
         given.threshold_mismatch * _MICRON,

@@ -1,5 +1,6 @@
 """Simulates one kind of transistor over a grid of L, V_DS, V_SB and V_GS."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -51,8 +52,10 @@ class Specimen:
         top = flavour.max_voltage
         # Drain voltages crowd where a weakly inverted device saturates.
         vds = [*np.linspace(_LEAST_VDS, 0.07, 7), *np.geomspace(0.085, top, 19)]
+        least, most = self.technology.lengths(self.polarity)
+        squeeze = min(1.0, math.log(most / least) / math.log(_LENGTHS[-1]))
         return Axes(
-            flavour.min_length * np.array(_LENGTHS),
+            least * np.array(_LENGTHS) ** squeeze,
             np.array(vds),
             top / 2 * np.linspace(0, 1, 5) ** 1.5,
             np.concatenate([np.linspace(*each) for each in self.gate_sweeps()]),
@@ -82,10 +85,11 @@ def simulate_grid(specimen: Specimen) -> dict[str, Sampled]:
     pair = [0, len(axes.l) * 2 // 3]
     short, long = found["gm"][pair]
     shortness = np.clip((found["gm"] - long) / np.maximum(short - long, 1e-12), -0.2, 1)
+    mutual = np.sign(found["cgs"].sum())  # BSIM's are negative, and PSP's positive
     for key, whole in _point_by_point(
         specimen, axes._replace(l=axes.l[pair]), capacitances
     ).items():
-        inner = found[key] if key in ("cgg", "cdd") else -found[key]
+        inner = found[key] if key in ("cgg", "cdd") else mutual * found[key]
         outer = whole - inner[pair]
         found[key] = inner + outer[1] + shortness * (outer[0] - outer[1])
     return {key: Sampled(axes, values) for key, values in found.items()}

@@ -97,8 +97,12 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
 
     def vector(self, name: str) -> NDArray[Any]:
         """A copy of a vector, real or complex."""
-        if self._osdi and (density := self._osdi.summed(name, self.vector)) is not None:
-            return density
+        plot, _, bare = name.partition(".")
+        if self._osdi and bare.startswith("onoise."):
+            if not self._osdi.sums:
+                self.vector_names(plot)
+            if bare in self._osdi.sums:
+                return self._osdi.density(bare, lambda each: self.vector(f"{plot}.{each}"))
         info = self._info(name)
         if info.v_realdata:
             return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length)).copy()

@@ -21,7 +21,7 @@ class OsdiVectors:
     def __init__(self, devices: Collection[str], respelt: Collection[str]) -> None:
         self._ours = {name: name[1:] if name[1:] in respelt else name for name in devices}
         #: For each of our noise vectors, ngspice's whose powers it adds, and those it takes away.
-        self._sums: dict[str, tuple[list[str], list[str]]] = {}
+        self.sums: dict[str, tuple[list[str], list[str]]] = {}
 
     def names(self, theirs: Iterable[str]) -> list[str]:
         """Without the devices' inner nodes."""
@@ -32,15 +32,12 @@ class OsdiVectors:
             elif name.partition("#")[0] not in self._ours:
                 kept.append(name)
         sums = {k: v for each in shares.items() for k, v in self._noise(*each).items()}
-        self._sums |= sums
+        self.sums |= sums
         return [*kept, *sums]
 
-    def summed(self, name: str, read: Callable[[str], NDArray[Any]]) -> NDArray[Any] | None:
-        """A noise density by its plot and our name, if `names` made that name."""
-        plot, _, bare = name.partition(".")
-        if bare not in self._sums:
-            return None
-        added, taken = (sum(read(f"{plot}.{n}") ** 2 for n in each) for each in self._sums[bare])
+    def density(self, name: str, read: Callable[[str], NDArray[Any]]) -> NDArray[Any]:
+        """One of `sums`, from ngspice's own vectors."""
+        added, taken = (sum(read(each) ** 2 for each in names) for names in self.sums[name])
         return np.sqrt(np.where(added - taken > _ROUNDING * added, added - taken, 0.0))
 
     def _owner(self, name: str) -> str:
