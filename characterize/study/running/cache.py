@@ -19,6 +19,7 @@ T = TypeVar("T")
 _SIZE_LIMIT = 2**31  # bytes; the oldest entries go first
 _SIMULATING_CODE = (
     "inputs", "circuit", "process", "spice", "measure", "periodic", "testbenches", "study",
+    "chain",
 )  # fmt: skip
 _FILE = "plain-1.sqlite"
 _WAIT_SECONDS = 60  # for another run's write
