@@ -1,6 +1,7 @@
 """Plots of a study: a metric against a parameter, over two, over samples, and the trade-off."""
 
 from collections.abc import Mapping, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from characterize.testbenches.results import Axis
 
 _LOG_BEYOND = 50  # ratio of the largest value to the least
 _MOST_TICKS = 8
+_MOST_GROUPS = 10
 _Rows = Sequence[Mapping[str, Any]]
 
 
@@ -90,9 +92,9 @@ def plot_heat_map(record: Record, metric: str, x: str, y: str) -> Plot:
 
 
 def plot_histogram(record: Record, metric: str) -> Plot:
-    values = [row[metric] for row in record.rows if row[metric] is not None]
+    values = [r[metric] for r in record.rows if r[metric] is not None and r["status"] == "ok"]
     missing = len(record.rows) - len(values)
-    title = record.manifest.metrics[metric] + f" ({missing} with no value)" * bool(missing)
+    title = record.manifest.metrics[metric] + f" ({missing} failed or have none)" * bool(missing)
     x = Axis(column_title(metric), record.manifest.unit(metric))
     figure, axes = new_plot(title, x, Axis("points"))
     if values:
@@ -105,11 +107,40 @@ def plot_histogram(record: Record, metric: str) -> Plot:
     return figure
 
 
+def plot_quantiles(record: Record, metric: str) -> Plot:
+    """The sorted samples against normal quantiles. A normal spread lies on the straight line."""
+    manifest = record.manifest
+    x, y = Axis("Normal quantile", "σ"), Axis(column_title(metric), manifest.unit(metric))
+    figure, axes = new_plot(manifest.metrics[metric], x, y)
+    others = [key for key in manifest.varied if key != "sample"]
+    for key, rows in list(_grouped(record.rows, *others).items())[:_MOST_GROUPS]:
+        rows = sorted((row for row in rows if row[metric] is not None), key=lambda row: row[metric])
+        if not rows:
+            continue
+        values = np.array([row[metric] for row in rows])
+        shares = (np.arange(len(rows)) + 0.625) / (len(rows) + 0.25)  # Blom's positions
+        sigmas = np.array([*map(NormalDist().inv_cdf, shares)])
+        label = ", ".join(cell_text(record, *each) for each in zip(others, key, strict=True))
+        colour = axes.plot(sigmas, values, ".", markersize=4, label=literal(label or "samples"))[0]
+        ends = sigmas[[0, -1]]
+        axes.plot(
+            ends, values.mean() + values.std() * ends, color=colour.get_color(), linewidth=0.8
+        )
+        if (failed := np.array([row["status"] != "ok" for row in rows])).any():
+            axes.plot(sigmas[failed], values[failed], "x", color=COLOURS[1], label="failed")
+    _draw_limits(axes.axhline, record, metric)
+    axes.xaxis.set_major_formatter("{x:g}")
+    add_legend(axes)
+    return figure
+
+
 def plot_front(record: Record, x: str = "power_w", y: str = "noise_vrms") -> Plot:
     """Each swept design at its worst over corners and samples, and those that none beats."""
     designs = _grouped(record.rows, *record.manifest.swept).values()
     whole = [
-        rows for rows in designs if all(row[key] is not None for row in rows for key in (x, y))
+        rows
+        for rows in designs
+        if all(row["status"] == "ok" and None not in (row[x], row[y]) for row in rows)
     ]
     costs = np.array([[max(row[key] for row in rows) for key in (x, y)] for rows in whole]).reshape(
         -1, 2
@@ -148,6 +179,7 @@ def _grouped(rows: _Rows, *columns: str) -> dict[tuple[Any, ...], list[Mapping[s
 
 def _spread(record: Record, rows: _Rows, metric: str, others: list[str]) -> tuple[float, ...]:
     """The least, the typical and the most. If the typical point failed, none stands in for it."""
+    rows = [row if row["status"] == "ok" else {**row, metric: None} for row in rows]
     values = [row[metric] for row in rows if row.get(metric) is not None]
     if not values:
         return (np.nan,) * 3

@@ -1,7 +1,6 @@
 """Feeds points to this machine's worker processes, and survives their hangs and crashes."""
 
 import itertools
-import os
 import struct
 import time
 from collections import deque
@@ -15,6 +14,7 @@ from characterize.spice.simulator import simulator
 from characterize.spice.workers import Worker, borrowed_workers
 from characterize.study.design.model import Design
 from characterize.study.point import Point
+from characterize.study.running.warm_up import usable_cores as usable_cores
 from characterize.study.simulation import simulate
 from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError
@@ -36,10 +36,6 @@ class Batch(NamedTuple):
 
 #: A batch's index, and a point's index in it.
 Place = tuple[int, int]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_locally(

@@ -19,8 +19,9 @@ from characterize.study.running.cache import (
     design_fingerprint,
     digest,
 )
-from characterize.study.running.pool import Batch, Place, run_locally, usable_cores
+from characterize.study.running.pool import Batch, Place, run_locally
 from characterize.study.running.progress import progress_of
+from characterize.study.running.warm_up import usable_cores
 from characterize.study.staged import Staged
 from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError
