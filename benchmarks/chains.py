@@ -14,10 +14,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import sys
 import time
 import tracemalloc
+from dataclasses import replace
 
-from characterize.chain.playback import play, recorder_for
-from characterize.chain.run import extract, find_system
-from characterize.chain.system import Findings, Trial
+from characterize.chain.measuring.playback import measure_playback
+from characterize.chain.run import extract
+from characterize.chain.system_file import read_system
+from characterize.chain.trial import Findings, Source, Trial
 
 #: The system, its settings, the shorter duration in seconds, and the speed that it must reach.
 CASES = (
@@ -30,9 +32,8 @@ CASES = (
 
 
 def cpu_seconds(trial: Trial, seconds: float) -> float:
-    plan, started = trial.plan, time.process_time()
-    signal = trial.system.signal(seconds, plan.rate, plan.channels)
-    play(trial, recorder_for(trial, signal), signal, Findings())
+    started = time.process_time()
+    measure_playback(replace(trial, source=Source(seconds=seconds)), Findings())
     return time.process_time() - started
 
 
@@ -49,8 +50,7 @@ def main(names: list[str]) -> None:
     for name, settings, seconds, target in CASES:
         if names and name not in names:
             continue
-        system = find_system(name)
-        trial = Trial(system, extract(name), system.settings).changed(**settings)
+        trial = Trial(read_system(name), extract(name)).changed(**settings)
         speed = 2 * seconds / cpu_seconds(trial, 2 * seconds)
         short, long = peak_bytes(trial, seconds), peak_bytes(trial, 10 * seconds)
         print(

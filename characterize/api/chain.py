@@ -1,13 +1,17 @@
 """A whole recording system, run on what its circuits measure."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
+from dataclasses import replace
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+from characterize.api.variant import variant
+from characterize.chain.design import SystemDesign, read_design
 from characterize.chain.extraction import Extraction
 from characterize.chain.recordings import Recording, open_recording
-from characterize.chain.run import ChainResult, find_system, run_system
+from characterize.chain.run import ChainResult, run_system
+from characterize.chain.trial import Source
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder
@@ -18,8 +22,57 @@ from pyspice_cells.units import Code, Seconds
 _Path = str | PathLike[str]
 
 
+def load_system(
+    system: _Path | SystemDesign,
+    input: _Path | Recording | None = None,
+    *,
+    rate: float | str | None = None,
+    unit: float | str | None = None,
+    channels: str | Sequence[str | int] | None = None,
+    duration: float | str | None = None,
+    series: str | None = None,
+    spikes: _Path | None = None,
+    extraction: _Path | Extraction | None = None,
+) -> SystemDesign:
+    """A shipped system or a system file, with its input, as a design for `run`, `Study` and `size`.
+
+    Without `input` the signal is synthetic. `duration` is in seconds, and the other options are
+    `open_recording`'s. A saved `extraction` stands for the cells. Nothing is simulated.
+
+    >>> system = load_system("karimi2017", duration=2)
+    >>> system.values()["clock4"], system.values()["amplifier2.m1.w"] > 0
+    (2000.0, True)
+    """
+    design = read_design(system)
+    source, saved = design.builder.source, design.builder.saved
+    if duration is not None:
+        source = replace(source, seconds=convert(Seconds, duration, Where("--duration")))
+    options: dict[str, Any] = {"rate": rate, "unit": unit, "channels": channels}
+    options |= {"series": series, "spikes": spikes}
+    if input is None or isinstance(input, Recording):
+        if given := [f"--{key}" for key, value in options.items() if value is not None]:
+            raise InputError(f"{', '.join(given)}: these describe a file; give it with --input")
+        source = Source(input or source.recording, source.seconds)
+    else:
+        source = Source(open_recording(input, seconds=source.seconds, **options), source.seconds)
+    if extraction is not None:
+        saved = (
+            extraction if isinstance(extraction, Extraction) else Extraction.from_file(extraction)
+        )
+        _check_reuse(design, saved)
+    flags = {"input": input, **options, "duration": duration, "extraction": extraction}
+    words = [
+        word
+        for key, value in flags.items()
+        if value is not None and not isinstance(value, Recording | Extraction)
+        for word in (f"--{key}", _typed(value))
+    ]
+    builder = replace(design.builder, source=source, saved=saved)
+    return replace(design, builder=builder, arguments=(*design.arguments, *words))
+
+
 def run_chain(
-    system: str,
+    system: _Path | SystemDesign,
     input: _Path | Recording | None = None,
     *,
     rate: float | str | None = None,
@@ -36,34 +89,56 @@ def run_chain(
     keep_samples: bool = False,
     cache: bool = True,
     jobs: int | None = None,
+    series: str | None = None,
+    spikes: _Path | None = None,
 ) -> ChainResult:
     """Characterize a system's cells, and run a signal from the electrodes to the decoded data.
 
-    Without `input` the signal is synthetic. `rate`, `unit` and `channels` say how to read a file.
-    `set` takes the system's settings, and a cell's values behind its name: `amplifier2.m1.w`.
-    The decoded samples are written to `output`, and with `keep_samples` are in the result too.
-    `out` is a folder for the extraction, the tables and the plots.
+    This is one point, in full; `run(load_system(...))` runs a study. The input's options are
+    `load_system`'s. `set` takes the system's values, and a cell's behind its name:
+    `amplifier2.m1.w`. `temp` is in °C. The decoded samples are written to `output`, and with
+    `keep_samples` are in the result too, in volts. `out` is a folder for the extraction, the
+    tables and the plots.
+
+    >>> _ = Path("ideal.toml").write_text(
+    ...     "channels = 2\\nrate = 1000\\n[blocks.adc]\\nbits = 12\\ninput_range = 0.05"
+    ... )
+    >>> run_chain("ideal.toml", duration=1).metrics["bit_rate_bps"]
+    24000.0
     """
-    find_system(system)
-    seconds = None if duration is None else convert(Seconds, duration, Where("--duration"))
-    if input is None or isinstance(input, Recording):
-        if (rate, unit, channels) != (None, None, None):
-            raise InputError("--rate, --unit and --channels describe a file; give it with --input")
-        recording = input
-    else:
-        if output is not None and Path(output).resolve() == Path(input).resolve():
-            raise InputError(f"{output}: the output would replace the input; choose another name")
-        recording = open_recording(input, rate=rate, unit=unit, channels=channels, seconds=seconds)
-    if extraction is not None and not isinstance(extraction, Extraction):
-        extraction = Extraction.from_file(extraction)
-    conditions = {"corner": corner, "temperature": temp}
-    values = {**(set or {}), **{k: v for k, v in conditions.items() if v is not None}}
+    is_file = input is not None and not isinstance(input, Recording)
+    if is_file and output is not None and Path(output).resolve() == Path(str(input)).resolve():
+        raise InputError(f"{output}: the output would replace the input; choose another name")
+    design = load_system(
+        system, input, rate=rate, unit=unit, channels=channels, duration=duration, series=series,
+        spikes=spikes, extraction=extraction,
+    )  # fmt: skip
+    changed = variant(design, set, None, corner, temp)
+    assert isinstance(changed, SystemDesign)
     if out is not None:
         prepare_folder(Path(out))
     result = run_system(
-        system, recording, values, seconds=seconds, seed=convert(Code, seed, Where("--seed")),
-        extraction=extraction, output=output, keep_samples=keep_samples, cache=cache, jobs=jobs,
+        changed, seed=convert(Code, seed, Where("--seed")), output=output,
+        keep_samples=keep_samples, cache=cache, jobs=jobs,
     )  # fmt: skip
     if out is not None:
         write_chain(result, Path(out))
     return result
+
+
+def _check_reuse(design: SystemDesign, saved: Extraction) -> None:
+    """Any system can use it that names its cells alike."""
+    known = {name.partition(".")[0] for name in saved.values}
+    if lacking := [
+        c for c, vital in design.builder.file.system.cells.items() if vital and c not in known
+    ]:
+        raise InputError(
+            f"the extraction is of {saved.system!r}, not of {design.name}: "
+            f"it has no cell {', '.join(lacking)}"
+        )
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, str | PathLike):
+        return fspath(value)
+    return ",".join(map(str, value)) if isinstance(value, Sequence) else str(value)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from characterize.chain.streams import Backlog
-from characterize.spice.results import Real
+from characterize.spice.results import Complex, Real
 
 Band = tuple[float, float]
 
@@ -45,7 +45,7 @@ class Spectra:
         return self._powers.mean(axis=1) * self._scale / self._segments
 
     def output_rms(self, band: Band) -> float:
-        power = self.densities[1] @ _shares(self.frequency, band)
+        power = self.densities[1] @ shares(self.frequency, band)
         return float(np.sqrt(power * self.frequency[1]))
 
     def correlation(self, band: Band, notch: Band | None = None) -> float | None:
@@ -53,19 +53,15 @@ class Spectra:
 
         None if no channel holds anything in the band.
         """
-        shares = _shares(self.frequency, band)
+        weights = shares(self.frequency, band)
         if notch:
-            shares = shares * (1 - _shares(self.frequency, notch))
-        given, recorded = self._powers @ shares
+            weights = weights * (1 - shares(self.frequency, notch))
+        given, recorded = self._powers @ weights
         if not (live := given > 0).any():
             return None
         size = np.sqrt(given[live] * np.maximum(recorded[live], 1e-300))
-        cross = (self._cross[live] / size[:, None]).mean(axis=0) * shares
-        # Beyond a quarter of a cycle, a delay could make up for a wrong sign.
-        delays = np.linspace(-1, 1, _DELAYS) / (4 * np.sqrt(band[0] * band[1]))
-        used = shares > 0
-        turns = np.exp(2j * np.pi * np.outer(delays, self.frequency[used]))
-        return float((turns @ cross[used]).real.max())
+        cross = (self._cross[live] / size[:, None]).mean(axis=0) * weights
+        return best_overlap(self.frequency, cross, band)
 
 
 class Pearson:
@@ -84,6 +80,14 @@ class Pearson:
         if n.min() < 3 or not (live := spread > 0).any():
             return None
         return float(np.mean((n * xy - x * y)[live] / np.sqrt(spread[live])))
+
+    def relative_errors(self) -> tuple[float, float] | None:
+        """For positive streams: y's mean over x's, and the rms of y/ȳ − x/x̄."""
+        n, x, y, xx, yy, xy = self._sums[:, (self._sums[1:3] > 0).all(axis=0)]
+        if not len(n) or n.min() < 3:
+            return None
+        squares = n * (yy / y**2 - 2 * xy / (x * y) + xx / x**2)
+        return float(np.exp(np.mean(np.log(y / x)))), float(np.sqrt(max(np.mean(squares), 0)))
 
 
 @dataclass(frozen=True)
@@ -113,12 +117,26 @@ class Tone:
         harmonics = np.any([self._near(n) for n in range(2, _HARMONICS + 1)], axis=0)
         return 100 * np.sqrt(self.power @ harmonics / np.maximum(self.signal, 1e-300))
 
+    @property
+    def sfdr_db(self) -> Real:
+        """Against the strongest other line, away from zero."""
+        lines = ndimage.convolve1d(self.power * ~self._near(1) * ~self._near(0), np.ones(3), axis=1)
+        return 10 * np.log10(np.maximum(self.signal, 1e-300) / np.maximum(lines.max(1), 1e-300))
+
     def sndr_db(self, band: Band) -> Real:
-        rest = self.power @ (_shares(self.frequency, band) * ~self._near(1))
+        rest = self.power @ (shares(self.frequency, band) * ~self._near(1))
         return 10 * np.log10(np.maximum(self.signal, 1e-300) / np.maximum(rest, 1e-300))
 
     def _near(self, harmonic: int) -> Any:
         return abs(self.frequency - harmonic * self.hertz) < (_TONE_BINS - 0.5) * self.frequency[1]
+
+
+def best_overlap(frequency: Real, cross: Complex, band: Band) -> float:
+    """The sum of a cross-spectrum, at the delay that makes it greatest."""
+    # Beyond a quarter of a cycle, a delay could make up for a wrong sign.
+    delays = np.linspace(-1, 1, _DELAYS) / (4 * np.sqrt(band[0] * band[1]))
+    used = cross != 0
+    return float((np.exp(2j * np.pi * np.outer(delays, frequency[used])) @ cross[used]).real.max())
 
 
 def thinned(frequency: Real, values: Real, points: int = 400) -> tuple[Real, Real]:
@@ -133,7 +151,7 @@ def _hann(length: int) -> Real:
     return np.sin(np.pi * np.arange(length) / length) ** 2
 
 
-def _shares(frequency: Real, band: Band) -> Real:
+def shares(frequency: Real, band: Band) -> Real:
     """How much of each bin lies in the band."""
     step = frequency[1]
     low, high = (np.clip(frequency + side * step / 2, *band) for side in (-1, 1))

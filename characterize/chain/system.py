@@ -1,96 +1,163 @@
-"""A system: its designs, its model, and the studies that are its own."""
+"""A recording system as its file describes it: blocks in a row, and how they are measured."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Protocol
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
-from characterize.chain.blocks.electrode import Mains
-from characterize.chain.extraction import Extraction
-from characterize.chain.extractor import Extractor
-from characterize.chain.recorder import Plan, Recorder, Settings, Setup
+from characterize.chain import signals
+from characterize.chain.blocks.electrode import Electrode, Mains
 from characterize.chain.recordings.recording import Recording
 from characterize.chain.signals import Stimulation
-from characterize.spice.results import Real
-from characterize.study.design.published import Figure
-from characterize.testbenches.results import Axis, Curve, Table
+from characterize.chain.spectra import Band
+from characterize.chain.stages import FilterStage, MultiplexerStage, Stage
+from characterize.chain.stages.supply import Supply
+from characterize.chain.stages.wire import Outline
+from characterize.inputs.places import Where
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import Hertz, PositiveVolts, Seconds
 
-TIME = Axis("Time", "s")
-FREQUENCY = Axis("Frequency", "Hz", log=True)
+#: The bands in which Karimi-Bidhendi et al. compare two recorders.
+ECOG_BANDS = {"α and β": (8.0, 35.0), "low γ": (35.0, 70.0), "high γ": (70.0, 120.0)}
+SPIKE_BANDS = {"LFP": (10.0, 300.0), "spikes": (300.0, 5000.0)}
+_RATES, _MOST_CHANNELS = (100.0, 200e3), 4096
+_PERIODS = (256, 2**20)  # samples
 
-
-@dataclass
-class Findings:
-    """What a run has found so far."""
-
-    metrics: dict[str, float] = field(default_factory=dict)
-    metric_titles: dict[str, str] = field(default_factory=dict)
-    curves: dict[str, Curve] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def add(self, key: str, title: str, value: float | None) -> None:
-        """A metric, unless it does not apply."""
-        if value is not None:
-            self.metrics[key], self.metric_titles[key] = float(value), title
-
-    def adopt(self, other: "Findings", prefix: str, heading: str) -> None:
-        """Another pass's curves and tables, under their own keys and titles."""
-        for key, curve in other.curves.items():
-            self.curves[f"{prefix}_{key}"] = replace(curve, title=f"{curve.title} ({heading})")
-        for key, table in other.tables.items():
-            self.tables[f"{prefix}_{key}"] = replace(table, title=f"{table.title} ({heading})")
-
-
-class Monitor(Protocol):
-    """Watches the ideal and the decoded samples of the main pass, in constant memory."""
-
-    def add(self, given: Real, recorded: Real) -> None: ...
-
-    def report(self, findings: Findings) -> None: ...
+_Band = tuple[Hertz, Hertz]
 
 
 @dataclass(frozen=True)
-class Trial(Generic[Settings]):
-    """A system with its extracted values and settings. It builds a fresh recorder for each pass."""
+class Signal:
+    """What is recorded. It chooses the synthetic input, and the figures that judge the output."""
 
-    system: "System[Settings]"
-    extraction: Extraction
-    settings: Settings
-    seed: int = 0
+    kind: Literal["ecog", "spikes"] = "ecog"
+    seconds: Seconds | None = None  # of the synthetic input: 10 for ECoG and 2 for spikes
 
-    @property
-    def plan(self) -> Plan:
-        return self.system.recorder.plan_for(self.settings)
+    def synthetic(self, seconds: float | None, rate: float, channels: int, seed: int) -> Recording:
+        make, usual = (signals.ecog, 10.0) if self.kind == "ecog" else (signals.spikes, 2.0)
+        return make(seconds or self.seconds or usual, rate, channels, seed=seed)
 
-    def changed(self, **settings: Any) -> "Trial[Settings]":
-        return replace(self, settings=replace(self.settings, **settings))
 
-    def undisturbed(self) -> "Trial[Settings]":
-        return self.changed(mains=Mains(amplitude=0.0), stimulation=Stimulation())
+@dataclass(frozen=True)
+class Measure:
+    """The bands and the test signals. What is left out follows from the signal and the rate."""
 
-    def setup(self, channels: int, **options: Any) -> Setup[Settings]:
-        """`options` are `Setup`'s."""
-        return Setup(self.extraction, self.settings, channels, self.seed, **options)
-
-    def recorder(self, channels: int, **options: Any) -> Recorder[Settings]:
-        return self.system.recorder(self.setup(channels, **options))
+    noise_band: _Band | None = None
+    signal_band: _Band | None = None  # for the correlation
+    bands: Mapping[str, _Band] = field(default_factory=dict)  # for the table of correlations
+    tone_frequency: Hertz | None = None
+    tone_vpp: PositiveVolts = 0.2e-3
+    period: Seconds | None = None  # of a test signal; it sets the lowest frequency measured
+    envelopes: bool = False  # correlate every band's power over time too
 
 
 @dataclass(frozen=True, kw_only=True)
-class System(Generic[Settings]):
-    name: str
-    title: str
-    paper: str
-    #: The short names of its designs, which lie in the folder of its own name.
-    cells: tuple[str, ...]
-    settings: Settings
-    extract: Callable[[Extractor], None]
-    recorder: type[Recorder[Settings]]
-    #: The default input, from (seconds, rate, channels, seed=), and its default duration.
-    signal: Callable[..., Recording]
-    seconds: float
-    #: What watches the main pass, besides the spectra.
-    monitor: Callable[[Any, Recording], Monitor] | None = None
-    #: Its own measurements. They are given a way to get the input for another plan.
-    study: Callable[[Trial[Settings], Callable[[Plan], Recording], Findings], None]
-    published: Mapping[str, Figure]
+class Plan:
+    """A recorder's outline, and the bands and the tone with which it is measured."""
+
+    rate: float
+    channels: int
+    bit_rate: float
+    noise_band: Band
+    signal_band: Band
+    bands: Mapping[str, Band]
+    tone_hz: float
+    tone_vpp: float
+    period: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """The parts that are in use. The cells are known by their names alone."""
+
+    channels: int
+    rate: float | None
+    blocks: Mapping[str, Stage]
+    signal: Signal
+    measure: Measure
+    electrode: Electrode
+    mains: Mains
+    stimulation: Stimulation
+    supply: Supply
+
+    @property
+    def cells(self) -> dict[str, bool]:
+        """Those in use, and whether each is in the signal's path."""
+        beside = {cell: False for _, cell, _ in cells_of(self.supply)}
+        return beside | {cell: True for b in self.blocks.values() for _, cell, _ in cells_of(b)}
+
+    def outline(self) -> Outline:
+        """At the electrodes."""
+        clocks = (
+            block.clock / (block.slots or self.channels)
+            for block in self.blocks.values()
+            if isinstance(block, MultiplexerStage) and block.clock
+        )
+        if not (rate := self.rate or next(clocks, None)):
+            raise InputError("the key 'rate' is missing")
+        if not _RATES[0] <= rate <= _RATES[1]:
+            raise InputError(
+                f"expected {_RATES[0]:g} to {_RATES[1]:g} samples a second for each channel, "
+                f"got {rate:g}"
+            )
+        if self.channels > _MOST_CHANNELS:
+            raise InputError(f"expected up to {_MOST_CHANNELS} channels, got {self.channels}")
+        return Outline(rate=rate, channels=self.channels)
+
+    def walk(self, outline: Outline, where: Where) -> Iterator[tuple[str, Stage, bool]]:
+        """Each block, while `outline` is that of its input, and whether its output is unsampled."""
+        blocks = list(self.blocks.items())
+        if not (blocks[0][1].is_continuous or blocks[0][1].is_front_end):
+            blocks.insert(0, ("sampler", FilterStage()))
+        for index, (name, block) in enumerate(blocks):
+            after = [each for _, each in blocks[index + 1 : index + 2]]
+            goes_on = block.is_continuous and any(each.is_continuous for each in after)
+            yield name, block, outline.is_continuous and goes_on
+            if not block.takes_codes:
+                outline.bits = 0
+            with (where / "blocks" / name).blamed():
+                block.outline(outline)
+            outline.is_continuous &= goes_on
+
+    def plan(self, where: Where) -> Plan:
+        """This checks that the blocks fit each other."""
+        with where.blamed():
+            outline = self.outline()
+        for _ in self.walk(outline, where):
+            pass
+        rate, given, is_ecog = outline.rate, self.measure, self.signal.kind == "ecog"
+        usual = ECOG_BANDS if is_ecog else SPIKE_BANDS
+        low, high = (8.0, 120.0) if is_ecog else usual["spikes"]
+        plan = Plan(
+            rate=rate, channels=self.channels, bit_rate=outline.bit_rate,
+            noise_band=given.noise_band or (1.0 if is_ecog else low, rate / 2),
+            signal_band=given.signal_band or (low, min(high, rate / 2)),
+            bands=given.bands or {k: band for k, band in usual.items() if band[1] < rate / 2},
+            tone_hz=given.tone_frequency or (47.0 if is_ecog else 1013.0),
+            tone_vpp=given.tone_vpp, period=given.period or (4.0 if is_ecog else 0.4),
+        )  # fmt: skip
+        _check(plan, where / "measure")
+        return plan
+
+
+def cells_of(part: Any) -> Iterator[tuple[str, str, str]]:
+    """Each key of a block or of the supply that names a cell, that cell, and the kind wanted."""
+    for key, kind in part.cells.items():
+        named = getattr(part, key)
+        yield from ((key, cell, kind) for cell in ([named] if isinstance(named, str) else named) if cell)
+
+
+def _check(plan: Plan, where: Where) -> None:
+    half = plan.rate / 2
+    named = {"noise_band": plan.noise_band, "signal_band": plan.signal_band}
+    for key, (low, high) in (*named.items(), *(("bands", band) for band in plan.bands.values())):
+        if not low < high <= half or (key == "bands" and high == half):
+            raise (where / key).error(
+                f"expected [low, high] within half the rate, {half:g} Hz; got [{low:g}, {high:g}]"
+            )
+    if not 4 / plan.period <= plan.tone_hz < half:
+        raise (where / "tone_frequency").error(
+            f"expected {4 / plan.period:g} Hz to half the rate, {half:g} Hz; got {plan.tone_hz:g}"
+        )
+    if not _PERIODS[0] <= math.ceil(plan.period * plan.rate) <= _PERIODS[1]:
+        raise (where / "period").error(f"expected {_PERIODS[0]} to {_PERIODS[1]} samples")

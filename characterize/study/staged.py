@@ -15,6 +15,9 @@ Run = Callable[[Sequence[Batch]], list[list[Outcome]]]
 class Staged(Design):
     """The runner hands its batches back to it, and it runs each stage on that runner."""
 
+    #: The flags that, after its name, give `characterize chain` this design.
+    arguments: tuple[str, ...] = ()
+
     def in_stages(self, batches: Sequence[Batch], run: Run) -> list[list[Outcome]]:
         """Each batch's outcomes, in its points' order."""
         raise NotImplementedError

@@ -20,14 +20,16 @@ from characterize.chain.blocks import (
     to_bits,
     to_words,
 )
-from characterize.chain.systems import yin2013
-from characterize.chain.systems.muller2015 import recorder as muller
-from characterize.chain.systems.watkins2006 import protocol
+from characterize.chain.blocks import polled_frame as protocol
+from characterize.chain.stages import CoderStage
+from characterize.chain.stages.wire import Outline
 
+SYNC_BITS = CoderStage(frame="sync-bits").layout(Outline(rate=1e3, channels=64, bits=15, words=64))
+SYNC_WORD = CoderStage(scans=20).layout(Outline(rate=2e4, channels=100, bits=12, words=100))
 CODES = pytest.mark.parametrize("code", [Manchester, Miller])
 LINKS = pytest.mark.parametrize(
     ("frame", "code"),
-    [(muller.FRAME, Miller), (yin2013.FRAME, Manchester), (protocol.FRAME, None)],
+    [(SYNC_BITS, Miller), (SYNC_WORD, Manchester), (protocol.FRAME, None)],
     ids=["muller", "yin", "watkins"],
 )
 SEEDS = st.integers(0, 2**32)

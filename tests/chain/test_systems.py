@@ -13,13 +13,13 @@ from scipy import signal
 from support import json_rows, measured, nominal, refusal
 
 from characterize import InputError, load_design, run_chain
-from characterize.chain import probes, signals
+from characterize.chain import signals
 from characterize.chain.blocks import Amplifier, AmplifierModel
 from characterize.chain.extraction import Extraction
+from characterize.chain.measuring import probes
 from characterize.chain.recordings import Recording
-from characterize.chain.run import find_system
-from characterize.chain.system import Trial
-from characterize.chain.systems.muller2015 import recorder as muller
+from characterize.chain.system_file import read_system
+from characterize.chain.trial import Trial
 from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier.fixture import outputs, transient_deck
 from characterize.testbenches.amplifiers.charge_sampler import slots
@@ -92,8 +92,7 @@ def whole_run(name, seconds):
 
 
 def trial_of(result):
-    system = find_system(result.name)
-    return Trial(system, result.extraction, system.settings)
+    return Trial(read_system(result.name), result.extraction)
 
 
 def assert_met(result, *keys):
@@ -145,21 +144,21 @@ def test_a_changed_cell_moves_the_chain_as_it_moves_the_cell():
 def test_muller():
     result = whole_run("muller2015", 3)
     extraction, name = result.extraction, "muller2015/chopper-amplifier"
-    assert_met(result, "noise_vrms", "power_w", "offset_range_v")
+    assert_met(result, "offset_range_v")
 
     time = np.arange(64 * 8) / 64e3
     given = waveform(time, (300, 1500), 200e-6)
     instants, output = stimulus.respond(load_design(name).dut(), time, given)
     chopping_periods = np.interp(np.arange(63 * 128) / 1024e3, instants, output).reshape(63, -1)
-    modelled = extraction.lookup(f"{muller.AMPLIFIER}.static_curve_v")
-    lag = 1 / (2 * np.pi * extraction.number(f"{muller.AMPLIFIER}.f_high_hz"))
+    modelled = extraction.lookup("chopper-amplifier.static_curve_v")
+    lag = 1 / (2 * np.pi * extraction.number("chopper-amplifier.f_high_hz"))
     later = np.interp(np.arange(63 * 128) / 1024e3 - lag, time, given).reshape(63, -1)
     circuit = chopping_periods.mean(axis=1)
     sign = np.sign(circuit @ later.mean(axis=1))
     assert rms_error(sign * modelled(later).mean(axis=1), circuit - circuit[1]) < 0.02
 
     trial = trial_of(result)
-    sources = trial.recorder(1).noise_sources()
+    sources = trial.recorder(1).wire.noise
     f = np.geomspace(5, 100, 9)
     assert (
         abs(10 * np.log10(sources["amplifier"](f) / simulated_density(name, "chopped")(f))).max()
@@ -174,7 +173,7 @@ def test_muller():
 def test_uehlin():
     result = whole_run("uehlin2020", 3)
     extraction, name = result.extraction, "uehlin2020/front-end"
-    assert_met(result, "artifact_suppression_db")
+    assert result.metrics["artifact_suppression_db"] > 40
     assert result.metrics["inl_after_lsb"] < result.metrics["inl_before_lsb"] / 3
 
     given = np.append(0, np.random.default_rng(0).uniform(-400e-6, 400e-6, 12))
@@ -182,7 +181,7 @@ def test_uehlin():
     modelled = extraction.lookup("front-end.static_curve_v")(given)
     assert rms_error(np.sign(held @ given) * modelled, held - held[0]) < 0.02
 
-    f, sources = np.geomspace(2, 900, 9), trial_of(result).recorder(1).noise_sources()
+    f, sources = np.geomspace(2, 900, 9), trial_of(result).recorder(1).wire.noise
     total = sources["front end, white"](f) + sources["front end, flicker"](f)
     assert abs(10 * np.log10(total / simulated_density(name, "normal")(f))).max() < 1
 

@@ -105,13 +105,15 @@ class HeldFilter:
 
 
 class DigitalFilter:
-    """A Butterworth band-pass or band-stop filter of `order` poles, as software applies one."""
+    """A Butterworth band-pass filter of six poles, as software applies one, and a notch of four."""
 
     def __init__(
-        self, band: tuple[float, float], rate: float, order: int = 6, *, stop: bool = False
+        self, band: tuple[float, float], rate: float, *, notch: tuple[float, float] | None = None
     ) -> None:
-        kind = "bandstop" if stop else "bandpass"
-        self._sections = signal.butter(order // 2, band, kind, output="sos", fs=rate)
+        self._sections = signal.butter(3, band, "bandpass", output="sos", fs=rate)
+        if notch:
+            stop = signal.butter(2, notch, "bandstop", output="sos", fs=rate)
+            self._sections = np.vstack([stop, self._sections])
         self._state: Real | None = None
 
     def process(self, samples: Real) -> Real:

@@ -11,6 +11,7 @@ from characterize.spice.results import Real
 
 _LONGEST_SEGMENT = 2**15
 _SEGMENT_SECONDS = 8.0
+_MOST_IMAGES = 128
 
 
 class ColouredNoise:
@@ -53,9 +54,11 @@ class ColouredNoise:
 def folded(density: Density, rate: float, top: float) -> Density:
     """The density of samples taken at `rate`, of noise that reaches up to `top`."""
     grid = np.linspace(0, rate / 2, 65)
-    centres = rate * np.arange(1, int(top / rate + 0.5) + 1)[:, None]
+    centres = rate * np.arange(1, min(int(top / rate + 0.5), _MOST_IMAGES) + 1)[:, None]
     images = np.vstack([centres - grid, centres + grid])
     aliases = np.where(images <= top, density(images), 0.0).sum(axis=0)
+    if top > (far := (_MOST_IMAGES + 0.5) * rate):  # what lies that far up folds in evenly
+        aliases += band_rms(density, (far, top)) ** 2 / (rate / 2)
     return lambda frequency: density(frequency) + np.interp(frequency, grid, aliases)
 
 
@@ -65,7 +68,7 @@ def white(rms: float, rate: float) -> Density:
 
 
 def summed(densities: Sequence[Density]) -> Density:
-    return lambda frequency: np.sum([density(frequency) for density in densities], axis=0)
+    return lambda frequency: sum((each(frequency) for each in densities), np.zeros_like(frequency))
 
 
 def band_rms(density: Density, band: tuple[float, float]) -> float:

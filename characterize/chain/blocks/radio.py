@@ -27,6 +27,7 @@ class Radio(ABC):
         self.snr, self._rng = snr, generator(seed, type(self).__name__)
         #: The matched filter's output, in σ of its noise.
         self._amplitude = math.sqrt(2 * snr)
+        self._due = 0
 
     @property
     @abstractmethod
@@ -42,10 +43,18 @@ class Radio(ABC):
         parts = np.array_split(chips, len(chips) // _CHIPS_AT_ONCE + 1)
         return np.concatenate([self.detect(part) for part in parts]).view(np.uint8)
 
+    def spares(self, count: int) -> bool:
+        """Whether so many chips all arrive. If not, the next `process` has their errors."""
+        if self.error_rate >= _RARE:
+            return False
+        self._due = self._rng.binomial(count, self.error_rate)
+        return not self._due
+
     def process(self, chips: Bits) -> Bits:
         if self.error_rate >= _RARE:
             return self.simulate(chips)
-        if errors := self._rng.binomial(len(chips), self.error_rate):
+        errors, self._due = self._due or self._rng.binomial(len(chips), self.error_rate), 0
+        if errors:
             chips = chips.copy()
             chips[self._rng.choice(len(chips), errors, replace=False)] ^= 1
         return chips
@@ -108,6 +117,7 @@ class Link:
         self.frame, self.radio, self.code = frame, radio, code
         self.bit_errors, self.lost_frames = Tally(), Tally()
         self._deframer, self._sent = Deframer(frame), Backlog()
+        self._is_clean = True
 
     @property
     def bit_error_rate(self) -> float:
@@ -119,8 +129,21 @@ class Link:
         chips = self.radio.error_rate
         return self.code.bit_error_rate(chips) if self.code else chips
 
+    def delivers(self, frames: int) -> bool:
+        """Whether so many frames arrive as they are. They are then counted, and need no `process`.
+
+        Coding and framing are lossless, so they have nothing to show until the first error.
+        """
+        chips = frames * len(self.frame) * (2 if self.code else 1)
+        self._is_clean = self._is_clean and self.radio.spares(chips)
+        if self._is_clean:
+            self.bit_errors.chances += frames * self.frame.payload_bits
+            self.lost_frames.chances += frames
+        return self._is_clean
+
     def process(self, payload: Bits) -> tuple[Bits, Flags]:
         """From (frames, payload bits) to the same, a little later, and which were received."""
+        self._is_clean = False
         self._sent.add(payload.T)
         bits = self.frame.pack(payload)
         if self.code:

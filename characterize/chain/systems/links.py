@@ -1,35 +1,16 @@
-"""What the three wireless systems share: the link's setting, its error curve and its supply."""
+"""What the three wireless systems share: the curve of their link's errors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from characterize.chain.blocks.line_codes import WINDOW, LineCode, prbs7
 from characterize.chain.blocks.radio import Radio
-from characterize.chain.extraction import Extraction
-from characterize.chain.recorder import Consumer
 from characterize.spice.results import Real
-from pyspice_cells.errors import InputError
 
 _TEST_BITS = 200_000
 _FEWEST_ERRORS = 10
 _LOWEST_RATE = 1e-10
-
-
-@dataclass(frozen=True)
-class Path:
-    """The radio path, against the one that the paper measured."""
-
-    loss_db: float = 0.0  # more loss than that, one way
-
-    def __post_init__(self) -> None:
-        if abs(self.loss_db) > 200:
-            raise InputError(f"link.loss_db: expected −200 to 200, got {self.loss_db:g}")
-
-    @property
-    def gain(self) -> float:
-        return 10 ** (-self.loss_db / 10)
 
 
 def prbs_errors(radio: Radio, code: LineCode | None, count: int) -> int:
@@ -57,9 +38,3 @@ def error_rates(
 
 def visible(rates: Real) -> Real:
     return np.where(rates > _LOWEST_RATE, rates, np.nan)
-
-
-def with_loss(extraction: Extraction, loads: list[Consumer], cell: str) -> list[Consumer]:
-    """The loads, and the loss in the cell that feeds them, at its own bench's efficiency."""
-    basis, delivered = f"{cell}.efficiency", sum(each.watts for each in loads)
-    return [*loads, Consumer(f"{cell} loss", delivered * (1 / extraction.number(basis) - 1), basis)]

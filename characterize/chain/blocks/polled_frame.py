@@ -1,4 +1,4 @@
-"""The data frame and the command. The paper gives the frame's length and contents, not its layout.
+"""The data frame and the command of Watkins et al., who give their length but not their layout.
 
 A word is ten bits and their parity. A frame is sixteen pairs of words: a sample of the ADC, then
 one of seven words of the sync pattern or of nine words of spike flags.
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.chain.blocks import Frame, Link, prbs7, to_bits, to_words
-from characterize.chain.blocks.framing import check_parity, with_parity
-from characterize.chain.blocks.radio import Radio
+from characterize.chain.blocks.framing import Frame, check_parity, to_bits, to_words, with_parity
+from characterize.chain.blocks.line_codes import prbs7
+from characterize.chain.blocks.radio import Link, Radio
 from characterize.chain.streams import Bits, Codes, Flags
 
-CHANNELS, SAMPLES = 88, 16
-_DATA, _WORD, _FLAG_WORDS = 10, 11, 9
+FLAGS, SAMPLES, DATA_BITS = 88, 16, 10
+_WORD, _FLAG_WORDS = 11, 9
 _SYNC_WORDS = SAMPLES - _FLAG_WORDS
 _FREE = "." * _WORD
 
@@ -40,7 +40,7 @@ class Configuration(NamedTuple):
 
 
 def pack(samples: Codes, flags: Flags) -> Bits:
-    """From (frames, 16) samples and (frames, 88) flags to payloads."""
+    """From (frames, 16) samples and (frames, up to 88) flags to payloads."""
     words = np.empty((len(samples), len(_IS_FLAGS)), np.int64)
     words[:, ~_IS_FLAGS], words[:, _IS_FLAGS] = samples, _flag_words(flags)
     return to_bits(with_parity(words), _WORD)
@@ -67,9 +67,9 @@ def configure(wanted: Configuration, radio: Radio) -> Configuration | None:
 
 
 def _flag_words(flags: Flags) -> Codes:
-    padded = np.pad(flags, ((0, 0), (0, _FLAG_WORDS * _DATA - CHANNELS)))
-    return to_words(padded.astype(np.uint8), _DATA)
+    padded = np.pad(flags, ((0, 0), (0, _FLAG_WORDS * DATA_BITS - flags.shape[1])))
+    return to_words(padded.astype(np.uint8), DATA_BITS)
 
 
 def _flags(words: Codes) -> Flags:
-    return to_bits(words, _DATA)[:, :CHANNELS] == 1
+    return to_bits(words, DATA_BITS)[:, :FLAGS] == 1

@@ -1,7 +1,6 @@
 """The measurements made of every recorder with test signals: noise, response, a tone, power."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -10,8 +9,9 @@ from characterize.chain import signals
 from characterize.chain.blocks.filters import FAITHFUL_BAND
 from characterize.chain.blocks.noise import band_rms
 from characterize.chain.spectra import Spectra, Tone, thinned
+from characterize.chain.stages.supply import alias
 from characterize.chain.streams import Density, generator
-from characterize.chain.system import FREQUENCY, Findings, Trial
+from characterize.chain.trial import FREQUENCY, Findings, Trial
 from characterize.spice.results import Real
 from characterize.testbenches.results import Axis, Curve, Row, Table
 from pyspice_cells.units import engineering
@@ -26,7 +26,7 @@ _LEVEL_SIGMA = 0.3e-3  # V
 _MOST_BINS = 2000
 
 
-def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Density]]:
+def noise_spectra(trial: Trial) -> tuple[Spectra, dict[str, Density]]:
     """The decoded samples with no signal, and what each block should add to them.
 
     Each input rests at its own level, as a quantiser's noise depends on where in a step it sits.
@@ -39,10 +39,10 @@ def noise_spectra(trial: Trial[Any]) -> tuple[Spectra, dict[str, Density]]:
     source = signals.steady((_NOISE_PERIODS + 0.25) * plan.period, plan.rate, levels)
     settled = recorder.record_all(source)[:, -round(_NOISE_PERIODS * plan.period * plan.rate) :]
     spectra.add(np.zeros_like(settled), settled)
-    return spectra, recorder.noise_sources()
+    return spectra, recorder.wire.noise
 
 
-def measure_noise(trial: Trial[Any], findings: Findings) -> None:
+def measure_noise(trial: Trial, findings: Findings) -> None:
     band = trial.plan.noise_band
     spectra, sources = noise_spectra(trial)
     noise = spectra.output_rms(band)
@@ -65,7 +65,7 @@ def measure_noise(trial: Trial[Any], findings: Findings) -> None:
     findings.curves["noise"] = Curve("Noise by block", FREQUENCY, DENSITY, frequency, series)
 
 
-def response(trial: Trial[Any]) -> tuple[Real, Real]:
+def response(trial: Trial) -> tuple[Real, Real]:
     """Frequencies, and the gain in dB from the tissue to the decoded samples, by a multitone."""
     plan = trial.plan
     length = round(plan.period * plan.rate)
@@ -78,7 +78,7 @@ def response(trial: Trial[Any]) -> tuple[Real, Real]:
     return bins / plan.period, 20 * np.log10(np.maximum(gain, 1e-9))
 
 
-def measure_response(trial: Trial[Any], findings: Findings) -> None:
+def measure_response(trial: Trial, findings: Findings) -> None:
     frequency, gain = response(trial)
     peak = int(np.argmax(gain))
     for key, title, side in (("f_low_hz", "Lower", -1), ("f_high_hz", "Upper", 1)):
@@ -90,7 +90,7 @@ def measure_response(trial: Trial[Any], findings: Findings) -> None:
     )  # fmt: skip
 
 
-def measure_tone(trial: Trial[Any], findings: Findings) -> None:
+def measure_tone(trial: Trial, findings: Findings) -> None:
     plan = trial.plan
     channels = min(plan.channels, _CHANNELS)
     seconds = min(plan.period, 2**14 / plan.rate)
@@ -107,6 +107,7 @@ def measure_tone(trial: Trial[Any], findings: Findings) -> None:
     what = f"{engineering(plan.tone_vpp, 'Vpp')} at {engineering(hertz, 'Hz', 3)}"
     findings.add("sndr_db", f"SNDR of {what}", np.median(tone.sndr_db(plan.noise_band)))
     findings.add("thd_percent", f"THD of {what}", np.median(quiet.thd_percent))
+    findings.add("sfdr_db", f"SFDR of {what}", np.median(tone.sfdr_db))
     group = math.ceil(len(tone.frequency) / _MOST_BINS)
     starts = np.arange(1, len(tone.frequency), group)
     level = np.maximum.reduceat(tone.power[0], starts) / max(tone.power[0].max(), 1e-300)
@@ -117,20 +118,34 @@ def measure_tone(trial: Trial[Any], findings: Findings) -> None:
     )  # fmt: skip
 
 
-def measure_power(trial: Trial[Any], findings: Findings) -> None:
+def measure_budgets(trial: Trial, findings: Findings) -> None:
+    """What follows from the blocks' values, with no signal."""
+    wire = trial.recorder(1, mismatched=False).wire
+    findings.add("bit_rate_bps", "Bit rate", trial.plan.bit_rate)
+    if wire.crosstalk:
+        findings.add("crosstalk_db", "Crosstalk between channels", 20 * math.log10(wire.crosstalk))
+    if wire.ripple:
+        rms = math.hypot(*(line.peak for line in wire.ripple)) / math.sqrt(2)
+        hertz = alias(max(wire.ripple, key=lambda line: line.peak).frequency, trial.plan.rate)
+        findings.add("ripple_vrms", "Supply ripple, referred to the input", rms)
+        findings.add("ripple_alias_hz", "Where the ripple's strongest part falls", hertz)
+    elif trial.system.supply.ripple:
+        findings.warnings.append("supply.ripple has no effect: no cell's rejection of it is known")
     if trial.extraction.failures:
         return
-    consumers = trial.recorder(1).consumers()
-    total = sum(each.watts for each in consumers)
+    consumers = trial.system.supply.budget(wire.consumers, trial.extraction)
+    if not (total := sum(each.watts for each in consumers)):
+        return
     findings.add("power_w", "Power", total)
+    given = "paper" if trial.file.header.paper else "given"
     rows: list[Row] = [
         {
             "block": block,
             "power_w": watts,
             "share_percent": 100 * watts / total,
-            "origin": trial.extraction.values[basis].source.origin,
+            "origin": given if origin == "given" else origin,
         }
-        for block, watts, basis in consumers
+        for block, watts, origin in consumers
     ]
     rows.append({"block": "sum", "power_w": total, "share_percent": 100.0, "origin": None})
     findings.tables["power_budget"] = Table("Power by block", rows)

@@ -8,7 +8,6 @@ from characterize.chain.extraction import Lookup
 from characterize.chain.streams import Codes, Tally
 from characterize.spice.results import Real
 
-RATE = 1e3
 DAC_CLOCKS = 1000  # in one sample
 WORD_BITS = 15
 _WRAP, _HALF = 2**WORD_BITS, 2 ** (WORD_BITS - 1)
@@ -16,16 +15,16 @@ _LONGEST_MEMORY = 200  # clocks
 
 
 class DeltaSigma:
-    """A first-order modulator at 1 MHz, as the ADC's boxcar sees it behind the low-pass filter.
+    """A first-order modulator of 1000 clocks a sample, as the ADC's boxcar sees it behind the low-pass filter.
 
     With a constant input its accumulator is a sawtooth that is known at any clock, and the output
     is the input less the sawtooth's steps. So a sample needs only the clocks at its end that the
     filter remembers, and the result is that of stepping through all thousand.
     """
 
-    def __init__(self, phases: Real, corner: float) -> None:
-        decay = math.exp(-2 * math.pi * corner / (RATE * DAC_CLOCKS))
-        clocks = min(math.ceil(5 * RATE * DAC_CLOCKS / (2 * math.pi * corner)), _LONGEST_MEMORY)
+    def __init__(self, phases: Real, corner: float, rate: float) -> None:
+        decay = math.exp(-2 * math.pi * corner / (rate * DAC_CLOCKS))
+        clocks = min(math.ceil(5 * rate * DAC_CLOCKS / (2 * math.pi * corner)), _LONGEST_MEMORY)
         self._ago = np.arange(clocks, dtype=float)[:, None]
         self._weights = decay ** np.arange(clocks) / np.sum(decay ** np.arange(clocks))
         self._phase, self._filtered = phases, phases
@@ -42,9 +41,9 @@ class DeltaSigma:
 class OscillatorAdc:
     """Two rings, each with a counter that is never reset. Their wrapped difference is the code."""
 
-    def __init__(self, rings: tuple[Lookup, Lookup], phases: Real) -> None:
+    def __init__(self, rings: tuple[Lookup, Lookup], phases: Real, rate: float) -> None:
         self._volts = rings[0].arrays[0]
-        self._cycles = [ring.arrays[1] / RATE for ring in rings]
+        self._cycles = [ring.arrays[1] / rate for ring in rings]
         self._phases, self._last = phases.copy(), np.zeros(phases.shape[1], np.int64)
 
     def step(self, volts: Real) -> Codes:
@@ -72,16 +71,17 @@ class Servo:
         curve: Lookup,
         rings: tuple[Lookup, Lookup],
         lsb: float,
+        rate: float,
         pole: float,
         filter_corner: float,
         rng: np.random.Generator,
     ) -> None:
         self._levels, self._gains, self._curve = levels, gains, curve.arrays
         self.dac_step = float(np.mean(np.diff(levels)))
-        self._per_code = -math.expm1(-2 * math.pi * pole / RATE) * lsb / self.dac_step
+        self._per_code = -math.expm1(-2 * math.pi * pole / rate) * lsb / self.dac_step
         self._top = levels.shape[1] - 1 - 1e-9
-        self._modulator = DeltaSigma(rng.random(len(levels)), filter_corner)
-        self._adc = OscillatorAdc(rings, rng.random((2, len(levels))))
+        self._modulator = DeltaSigma(rng.random(len(levels)), filter_corner, rate)
+        self._adc = OscillatorAdc(rings, rng.random((2, len(levels))), rate)
         self._range = rings[0].x[0], rings[0].x[-1]
         #: The integrator, in steps of the DAC.
         self.word = np.full(len(levels), self._top / 2)

@@ -22,8 +22,7 @@ from characterize.chain.transfer import Transfer, fit_transfer
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
-from characterize.study.design.model import Design
-from characterize.testbenches.amplifiers.amplifier.fixture import outputs, transient_deck
+from characterize.testbenches.amplifiers.amplifier.fixture import AmplifierDut, outputs, transient_deck
 from pyspice_cells.element import piecewise
 
 _SAMPLES, _PER_CYCLE = 256, 16
@@ -63,10 +62,10 @@ class _Run(NamedTuple):
     output: Real
 
 
-def fit_large_signal(design: Design, small: SmallSignal) -> LargeSignal:
+def fit_large_signal(dut: AmplifierDut, small: SmallSignal) -> LargeSignal:
     """Call it in a worker process."""
-    swing = design.conditions.supply * (0.5 if "out" in design.build().ports else 1.0)
-    runs = _runs(design, small, swing)
+    swing = dut.supply * (0.5 if "out" in dut.cell.ports else 1.0)
+    runs = _runs(dut, small, swing)
     fits = [_Fit(small, swing, runs, stage) for stage in _stages(small)]
     fits = fits or [_Fit(small, swing, runs, None)]
     if len(fits) > 1:
@@ -76,19 +75,19 @@ def fit_large_signal(design: Design, small: SmallSignal) -> LargeSignal:
     return best.result()
 
 
-def _runs(design: Design, small: SmallSignal, swing: float) -> list[_Run]:
+def _runs(dut: AmplifierDut, small: SmallSignal, swing: float) -> list[_Run]:
     low, high = small.f_low, small.f_high
     tones = (low, math.sqrt(low * high)) if low else (high / 10,)
     for last in _LAST_LEVELS:
         try:
-            return [_run(design, small, hertz, swing, last) for hertz in tones]
+            return [_run(dut, small, hertz, swing, last) for hertz in tones]
         except SimulationError as error:
             failure = error
     raise failure
 
 
-def _run(design: Design, small: SmallSignal, hertz: float, swing: float, last: float) -> _Run:
-    dut, rate = design.dut(), hertz * _PER_CYCLE
+def _run(dut: AmplifierDut, small: SmallSignal, hertz: float, swing: float, last: float) -> _Run:
+    rate = hertz * _PER_CYCLE
     instants = np.arange((_SAMPLES + _MARGIN) * _CORNERS) / _CORNERS
     level = last * _FIRST_LEVEL ** np.maximum(1 - instants / _SAMPLES, 0)
     angle = 2 * np.pi * instants / _PER_CYCLE

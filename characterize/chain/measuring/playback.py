@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from characterize.chain.blocks.filters import FAITHFUL_BAND
-from characterize.chain.probes import DENSITY
-from characterize.chain.recorder import Plan, Recorder
+from characterize.chain.measuring.monitors import HIGH_GAMMA, Envelopes, Waveforms
+from characterize.chain.measuring.probes import DENSITY
+from characterize.chain.measuring.scoring import SpikeScore
+from characterize.chain.recorder import Recorder
 from characterize.chain.recordings.recording import Recording
 from characterize.chain.spectra import Band, Spectra, thinned
+from characterize.chain.stages import AdcStage
+from characterize.chain.stages.wire import Wire
 from characterize.chain.streams import Backlog
-from characterize.chain.system import FREQUENCY, TIME, Findings, Trial
+from characterize.chain.system import Plan
+from characterize.chain.trial import FREQUENCY, TIME, Findings, Trial
 from characterize.spice.results import Real
 from characterize.testbenches.results import Axis, Curve, Row, Table
 from pyspice_cells.errors import InputError
@@ -51,48 +55,74 @@ def fitted_to(plan: Plan, recording: Recording) -> Recording:
     return fitted.resampled(factor * plan.rate).with_notes(notes)
 
 
-def recorder_for(trial: Trial[Any], recording: Recording) -> Recorder[Any]:
-    """For a recording that is fitted to the trial's plan."""
-    return trial.recorder(recording.channels, oversampling=round(recording.rate / trial.plan.rate))
+def connected(trial: Trial) -> tuple[Recorder, Recording]:
+    """The trial's input, fitted to its plan, and a recorder for it."""
+    recording = fitted_to(trial.plan, trial.source.for_system(trial.file))
+    oversampling = round(recording.rate / trial.plan.rate)
+    for block in trial.system.blocks.values():
+        if isinstance(block, AdcStage) and (block.channel or 0) > recording.channels:
+            raise InputError(f"channel={block.channel}: {recording.name} has {recording.channels}")
+    return trial.recorder(recording.channels, oversampling=oversampling), recording
+
+
+def measure_playback(trial: Trial, findings: Findings) -> None:
+    play(trial, *connected(trial), findings)
 
 
 def play(
-    trial: Trial[Any],
-    recorder: Recorder[Any],
+    trial: Trial,
+    recorder: Recorder,
     recording: Recording,
     findings: Findings,
     sinks: Sequence[Callable[[Real], None]] = (),
 ) -> None:
     """`sinks` are given the decoded samples."""
-    plan = trial.plan
+    plan, wire = trial.plan, recorder.wire
+    findings.warnings += recording.notes
     samples = recording.samples // recorder.setup.oversampling
     spectra = Spectra(plan.rate, 2 ** int(math.log2(min(2.1 * plan.rate, samples / 2, 8192))))
-    monitor = trial.system.monitor(recorder, recording) if trial.system.monitor else None
-    excerpt = Backlog()
+    monitors, excerpt = _monitors(trial, recording, wire.rows), Backlog()
+    score = None
+    if poll := wire.outline.poll:
+        truth = recording.pick(wire.flagged_rows or list(range(recording.channels))).spikes
+        score = SpikeScore(truth, poll / plan.rate, samples // poll)
+        wire.on_flags = score.add
     for given, recorded in recorder.record(recording):
-        spectra.add(given, recorded)
-        if monitor:
-            monitor.add(given, recorded)
+        for each in (spectra, *monitors):
+            each.add(given, recorded)
         if len(excerpt) < 2 * _EXCERPT:
             excerpt.add(np.array([given[0], recorded[0]]))
         for sink in sinks:
             sink(recorded)
     _correlations(trial, spectra, recording, findings)
-    label = recording.labels[recorder.decoded[0]]
-    _curves(plan, spectra, excerpt.take(2 * _EXCERPT), label, findings)
-    _losses(recorder, findings)
-    if monitor:
+    _curves(plan, spectra, excerpt.take(2 * _EXCERPT), recording.labels[wire.rows[0]], findings)
+    _losses(wire, findings)
+    if score:
+        score.report(findings)
+    for monitor in monitors:
         monitor.report(findings)
 
 
-def mains_notch(settings: Any) -> Band:
-    return settings.mains.frequency - _NOTCH, settings.mains.frequency + _NOTCH
+def _monitors(trial: Trial, recording: Recording, rows: list[int]) -> list[Envelopes | Waveforms]:
+    plan, system = trial.plan, trial.system
+    bands = list(plan.bands.values()) if system.measure.envelopes else []
+    if system.signal.kind == "ecog" and HIGH_GAMMA[1] < plan.rate / 2:
+        bands.append(HIGH_GAMMA)
+    monitors: list[Envelopes | Waveforms] = [Envelopes(plan, bands, _mains_notch(trial))]
+    if recording.spikes:
+        monitors.append(Waveforms(plan, recording.spikes, rows, recording.channels))
+    return monitors
+
+
+def _mains_notch(trial: Trial) -> Band:
+    mains = trial.system.mains.frequency
+    return mains - _NOTCH, mains + _NOTCH
 
 
 def _correlations(
-    trial: Trial[Any], spectra: Spectra, recording: Recording, findings: Findings
+    trial: Trial, spectra: Spectra, recording: Recording, findings: Findings
 ) -> None:
-    plan, notch = trial.plan, mains_notch(trial.settings)
+    plan, notch = trial.plan, _mains_notch(trial)
     limits = " to ".join(engineering(edge, "Hz") for edge in plan.signal_band)
     overall = spectra.correlation(plan.signal_band, notch)
     findings.add("correlation", f"Correlation with an ideal recorder, {limits}", overall)
@@ -126,24 +156,23 @@ def _curves(plan: Plan, spectra: Spectra, start: Real, label: str, findings: Fin
     )  # fmt: skip
 
 
-def _losses(recorder: Recorder[Any], findings: Findings) -> None:
+def _losses(wire: Wire, findings: Findings) -> None:
     """What the ranges and the link took from the signal."""
-    for block, tally in recorder.clipping.items():
+    for block, tally in wire.clipping.items():
         if tally.events:
             findings.warnings.append(
                 f"the {block} clipped in {_percent(tally.share)} of the samples"
             )
-    clipped = max(tally.share for tally in recorder.clipping.values())
+    clipped = max((tally.share for tally in wire.clipping.values()), default=0)
     findings.add("clipped_percent", "Samples clipped, in the worst block", 100 * clipped)
-    if overload := recorder.slope_overload:
+    if overload := wire.slope_overload:
         findings.add("slope_overload_percent", "Samples in slope overload", 100 * overload.share)
         if overload.events:
             findings.warnings.append(
                 f"slope overload in {_percent(overload.share)} of the samples: "
                 "the input moved faster than the DAC can follow"
             )
-    link = recorder.link
-    findings.add("bit_rate_bps", "Bit rate", recorder.plan.bit_rate)
+    link = wire.link
     findings.add("bit_error_rate", "Bit error rate, counted", link.bit_error_rate if link else 0)
     if link:
         findings.add(

@@ -4,23 +4,26 @@ import numpy as np
 
 from characterize.chain.recordings.recording import SpikeTruth
 from characterize.chain.streams import Backlog, Codes, Flags, Tally
-from characterize.chain.system import Findings
+from characterize.chain.trial import Findings
 
 #: Around a trough, in seconds: where a flag is a hit, and where it is no false alarm.
 _HIT, _EXCUSED = (-0.3e-3, 0.6e-3), (-0.5e-3, 2e-3)
 
 
 class SpikeScore:
-    """Takes flags of shape (channels, bins) as they come. Bins last a millisecond or longer."""
+    """Takes flags of shape (channels, bins) as they come. Bins last a millisecond or longer.
 
-    def __init__(self, truth: SpikeTruth | None, bin_seconds: float) -> None:
-        self._truth, self._bin, self._done = truth, bin_seconds, 0
+    Only the first `bins` count, as the recorder runs on after the signal's end.
+    """
+
+    def __init__(self, truth: SpikeTruth | None, bin_seconds: float, bins: int) -> None:
+        self._truth, self._bin, self._bins, self._done = truth, bin_seconds, bins, 0
         self._waiting = Backlog()
         self.flagged, self.hits, self.false_alarms = Tally(), Tally(), Tally()
 
     def add(self, flags: Flags) -> None:
         self._waiting.add(flags)
-        count = len(self._waiting) - 1  # a hit may fall in the next bin
+        count = min(len(self._waiting), self._bins - self._done) - 1  # a hit may fall in the next bin
         if count > 0:
             self._score(self._waiting.peek(count + 1), count)
             flags = self._waiting.peek(count + 1)

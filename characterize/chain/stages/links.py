@@ -1,0 +1,183 @@
+"""The frame and its line code, the radio that carries them, and the commands that come back."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from characterize.chain.blocks import polled_frame
+from characterize.chain.blocks.framing import Frame, Hold, to_bits, to_words
+from characterize.chain.blocks.line_codes import LineCode, Manchester, Miller, prbs7
+from characterize.chain.blocks.radio import Ask, Backscatter, Fsk, Link, Radio, from_dbm
+from characterize.chain.stages.stage import Stage
+from characterize.chain.stages.wire import Outline, Wire
+from characterize.chain.streams import Backlog, Codes
+from characterize.spice.errors import SimulationError
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import BOLTZMANN, Code, Count, Ratio, Watts
+
+_SYNC_WORD = f"{0xFAF320:024b}"
+_MOST_FRAME_BITS = 1_000_000
+_MOST_DECIBELS = 200
+
+
+@dataclass(kw_only=True)
+class CoderStage(Stage):
+    """`sync-word` leads `scans` scans with 24 bits, and `sync-bits` leads each word with one.
+
+    `polled` holds 16 samples of one channel and every comparator's flag, in words with parity.
+    """
+
+    takes_codes: ClassVar[bool] = True
+
+    frame: Literal["sync-word", "sync-bits", "polled"] = "sync-word"
+    scans: Count = 1
+    code: Literal["none", "manchester", "miller"] = "none"
+    counts: Literal["bits", "chips"] = "bits"  # what the bit rate counts
+
+    def outline(self, outline: Outline) -> None:
+        if not outline.bits or outline.coder:
+            raise InputError("expected one coder, right behind an adc or a servo and before the link")
+        if self.frame == "polled" or outline.has_flags:
+            form = (self.frame, outline.words, outline.poll * outline.has_flags)
+            fits = outline.bits <= polled_frame.DATA_BITS and outline.channels <= polled_frame.FLAGS
+            if form != ("polled", 1, polled_frame.SAMPLES) or not fits:
+                raise InputError(
+                    f'comparators\' flags travel in frame = "polled", which holds up to '
+                    f"{polled_frame.FLAGS} of them, polled every {polled_frame.SAMPLES} samples, "
+                    f"and one adc channel of up to {polled_frame.DATA_BITS} bits"
+                )
+        if self.scans * outline.words * outline.bits > _MOST_FRAME_BITS:
+            raise InputError(f"scans: expected a frame of up to {_MOST_FRAME_BITS:,} bits")
+        outline.coder = self
+        outline.bit_rate = self.chip_rate(outline) / (self.chips if self.counts == "bits" else 1)
+
+    @property
+    def chips(self) -> int:
+        """In one bit."""
+        return 1 if self.code == "none" else 2
+
+    @property
+    def samples(self) -> int:
+        """Of each channel, in one frame."""
+        return polled_frame.SAMPLES if self.frame == "polled" else self.scans
+
+    def chip_rate(self, outline: Outline) -> float:
+        return self.chips * len(self.layout(outline)) * outline.rate / self.samples
+
+    def layout(self, outline: Outline) -> Frame:
+        word, words = "." * outline.bits, self.scans * outline.words
+        if self.frame == "sync-bits":
+            return Frame("".join(f"{bit}{word}" for bit in prbs7(words)))
+        return polled_frame.FRAME if self.frame == "polled" else Frame(_SYNC_WORD + word * words)
+
+    def line_code(self) -> LineCode | None:
+        return {"none": None, "manchester": Manchester(), "miller": Miller()}[self.code]
+
+
+@dataclass(kw_only=True)
+class LinkStage(Stage):
+    """A radio with white noise. A lost sample repeats the last good one."""
+
+    takes_codes: ClassVar[bool] = True
+
+    modulation: Literal["fsk", "backscatter"] = "fsk"
+    loss_db: float = 0.0  # more loss on the path, one way
+    #: FSK: what arrives, and the receiver's sensitivity for an error rate of 1e-8 or else its noise.
+    received_dbm: float | None = None
+    sensitivity_dbm: float | None = None
+    noise_figure_db: float = 10.0
+    #: Backscatter: the reader's carrier, the path's gain one way, and the reader's noise.
+    transmit_power: Watts | None = None
+    gain_db: float = 0.0
+    reader_noise_dbm_per_hz: float = -120.0
+    modulation_loss_db: float = 10.0
+
+    def __post_init__(self) -> None:
+        needed = "received_dbm" if self.modulation == "fsk" else "transmit_power"
+        if getattr(self, needed) is None:
+            raise InputError(f"the key {needed!r} is missing")
+        for key, value in vars(self).items():
+            if "_db" in key and abs(value or 0) > _MOST_DECIBELS:
+                raise InputError(f"{key}: expected −200 to 200, got {value:g}")
+
+    def outline(self, outline: Outline) -> None:
+        if not outline.bits or outline.is_sent:
+            raise InputError("expected one link, right behind an adc, a servo or their coder")
+        if not outline.coder:
+            CoderStage().outline(outline)
+        outline.is_sent = True
+
+    def radio(self, chip_rate: float, seed: int = 0) -> Radio:
+        if self.transmit_power and self.modulation == "backscatter":
+            returned = self.transmit_power * 10 ** (2 * (self.gain_db - self.loss_db) / 10)
+            noise = from_dbm(self.reader_noise_dbm_per_hz + self.modulation_loss_db)
+            return Backscatter(returned / (chip_rate * noise), seed=seed)
+        dbm = (self.received_dbm or 0.0) - self.loss_db
+        if self.sensitivity_dbm is not None:
+            return Fsk(Fsk.snr_for(1e-8) * 10 ** ((dbm - self.sensitivity_dbm) / 10), seed=seed)
+        noise = BOLTZMANN * 290 * 10 ** (self.noise_figure_db / 10)
+        return Fsk(from_dbm(dbm) / (chip_rate * noise), seed=seed)
+
+    def connect(self, name: str, wire: Wire) -> None:
+        outline, self._wire, self._scans = wire.outline, wire, Backlog()
+        self._coder: CoderStage = outline.coder or CoderStage()
+        self._bits, self._words = outline.bits, outline.words
+        self.chip_rate = self._coder.chip_rate(outline)
+        radio = self.radio(self.chip_rate, wire.setup.seed)
+        self._link = wire.link = Link(self._coder.layout(outline), radio, self._coder.line_code())
+        self._hold = Hold(np.full(len(wire.rows), 2 ** (outline.bits - 1)))
+        wire.frames_flags = outline.has_flags
+
+    def process(self, samples: Codes) -> Codes:
+        scans = self._scans.whole_groups(samples, self._coder.samples)
+        if self._coder.frame == "polled":
+            return self._polled(scans[0])
+        channels, frames, count = scans.shape
+        if self._link.delivers(frames):
+            return self._hold.process(scans.reshape(channels, -1), np.ones(frames * count, bool))
+        words = np.full((frames, count, self._words), 2 ** (self._bits - 1), np.uint16)
+        words[:, :, :channels] = scans.transpose(1, 2, 0)
+        sent = to_bits(words.reshape(frames, count * self._words), self._bits)
+        payload, received = self._link.process(sent)
+        arrived = to_words(payload, self._bits).reshape(-1, self._words).T[:channels]
+        return self._hold.process(arrived, np.repeat(received, count))
+
+    def _polled(self, codes: Codes) -> Codes:
+        wire = self._wire
+        flags = wire.flags.take(len(codes))
+        payload = polled_frame.pack(codes, flags.T)
+        arrived, good, heard = polled_frame.unpack(*self._link.process(payload))
+        if wire.on_flags:
+            wire.on_flags(heard.T[: len(flags)])
+        return self._hold.process(arrived.reshape(1, -1), good.ravel())
+
+
+@dataclass(kw_only=True)
+class CommandStage(Stage):
+    """The command that configures the chip, as ASK on the power carrier. It must get through."""
+
+    takes_codes: ClassVar[bool] = True
+
+    snr_db: float = 40.0
+    depth: Ratio = 0.2
+    threshold: Code = 0
+    channel: Count = 1
+    powered: Count = polled_frame.FLAGS
+
+    def __post_init__(self) -> None:
+        if self.depth > 1:
+            raise InputError(f"depth: expected at most 1, got {self.depth:g}")
+        if abs(self.snr_db) > _MOST_DECIBELS:
+            raise InputError(f"snr_db: expected −200 to 200, got {self.snr_db:g}")
+
+    def connect(self, name: str, wire: Wire) -> None:
+        powered = np.arange(polled_frame.FLAGS) < self.powered
+        wanted = polled_frame.Configuration(self.threshold, self.channel - 1, powered)
+        radio = Ask(10 ** (self.snr_db / 10), self.depth, seed=wire.setup.seed)
+        heard = polled_frame.configure(wanted, radio)
+        if heard is None or heard[:2] != wanted[:2] or (heard.powered != powered).any():
+            raise SimulationError(
+                "unconfigured",
+                f"no command got through, at a bit error rate of {radio.error_rate:.2g}",
+            )

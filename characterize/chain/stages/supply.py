@@ -1,0 +1,78 @@
+"""A system file's `[supply]`: where the power comes from, what it costs, and its ripple."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from characterize.chain.blocks.electrode import Level
+from characterize.chain.extraction import Extraction
+from characterize.chain.stages.stage import Power
+from characterize.chain.stages.wire import Consumer, Line
+from pyspice_cells.errors import InputError
+from pyspice_cells.units import Hertz
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supply:
+    """A rectifier feeds a regulator, which feeds the blocks. Either may be left out."""
+
+    cells: ClassVar[Mapping[str, str]] = {
+        "rectifier": "rectifier", "regulator": "regulator", "regulated": "", "unregulated": "",
+    }  # fmt: skip
+
+    rectifier: str = ""
+    regulator: str = ""
+    #: Other cells that draw power: from the regulator, and from the rectifier.
+    regulated: tuple[str, ...] = ()
+    unregulated: tuple[str, ...] = ()
+    #: The power of parts that have no circuit here, by name.
+    loads: Mapping[str, Power] = field(default_factory=dict)
+    #: At whose input the power is counted.
+    counted_at: Literal["rectifier", "regulator"] = "rectifier"
+    #: Peak to peak, ahead of the regulator, beside the rectifier's own.
+    ripple: Level = 0.0
+    ripple_frequency: Hertz | None = None
+
+    def __post_init__(self) -> None:
+        if self.ripple and not self.ripple_frequency:
+            raise InputError("a ripple needs its ripple_frequency")
+
+    def budget(self, blocks: list[Consumer], extraction: Extraction) -> list[Consumer]:
+        """A converter's loss is taken at the efficiency that its own testbench finds."""
+
+        def drawn(cell: str) -> Consumer:
+            key = "pin_w" if f"{cell}.pin_w" in extraction.values else "power_w"
+            return Consumer(cell, extraction.number(f"{cell}.{key}"), "simulated")
+
+        def with_loss(loads: list[Consumer], cell: str) -> list[Consumer]:
+            if not cell:
+                return loads
+            lost = sum(each.watts for each in loads) * (1 / extraction.number(f"{cell}.efficiency") - 1)
+            return [*loads, Consumer(f"{cell} loss", lost, "simulated")]
+
+        given = [Consumer(name, watts, "given") for name, watts in self.loads.items()]
+        loads = with_loss([*blocks, *map(drawn, self.regulated), *given], self.regulator)
+        loads += map(drawn, self.unregulated)
+        return with_loss(loads, self.rectifier if self.counted_at == "rectifier" else "")
+
+    def lines(self, extraction: Extraction) -> tuple[Line, ...]:
+        """The ripple that reaches the blocks, each part as a sine of its peak-to-peak value."""
+        lines = [Line(self.ripple_frequency or 0.0, self.ripple / 2)] * bool(self.ripple)
+        for part in ("ripple", "backscatter_ripple"):
+            if f"{self.rectifier}.{part}_hz" in extraction.values:
+                hertz, swing = (extraction.number(f"{self.rectifier}.{part}_{u}") for u in ("hz", "vpp"))
+                lines.append(Line(hertz, swing / 2))
+        if not self.regulator:
+            return tuple(lines)
+        if f"{self.regulator}.supply_gain" not in extraction.values:
+            return ()
+        through = extraction.lookup(f"{self.regulator}.supply_gain").on_log_axes
+        return tuple(Line(f, peak * float(through(np.array(f)))) for f, peak in lines)
+
+
+def alias(frequency: float, rate: float) -> float:
+    """Where a sampler puts a sine."""
+    return abs(math.remainder(frequency, rate))
