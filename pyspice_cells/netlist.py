@@ -45,6 +45,10 @@ class Netlist:
     others: dict[str, OtherTransistor] = field(default_factory=dict)
     #: For each transistor that is one of several in parallel, the first of them.
     fingers: dict[str, str] = field(default_factory=dict)
+    #: The net of each device's terminal that is on a piece of one, behind a wire's resistance.
+    nets: dict[str, str] = field(default_factory=dict)
+    #: For a layout's transistor, the label of the schematic's.
+    drawn_as: Mapping[str, str] = field(default_factory=dict)
     origins: dict[str, Origin] = field(default_factory=dict)
     #: By path, such as `x1.x2`.
     instances: dict[str, Instance] = field(default_factory=dict)

@@ -18,7 +18,7 @@ from pyspice_cells.units import ZERO_CELSIUS, Celsius
 def deck_variant(
     path: str | PathLike[str], set: Mapping[str, Any] | None = None,
     tech: str | PathLike[str] | None = None, corner: str | None = None,
-    temp: float | str | None = None,
+    temp: float | str | None = None, layout: str | PathLike[str] | None = None,
 ) -> ImportedDeck:  # fmt: skip
     """The corner is the technology's if one is named, and else that of the deck's own library."""
     technology = None
@@ -27,7 +27,12 @@ def deck_variant(
 
         with Where("--tech").blamed():
             technology = find_technology(fspath(tech))
-    parsed = parse_deck(Path(path), technology, every_corner=corner is not None)
+    parsed = parse_deck(
+        Path(path),
+        technology,
+        every_corner=corner is not None,
+        layout=None if layout is None else Path(layout),
+    )
     chosen = plain(corner or "")
     with Where("--corner").blamed():
         if technology and chosen:

@@ -46,6 +46,10 @@ class Block:
     #: capacitors use for the ground.
     nets: dict[str, str] = field(default_factory=dict)
     ground: str = ""
+    #: Whether it stands in a schematic's place, so that its numbers are not to be changed.
+    is_layout: bool = False
+    #: The models and subcircuits that `reaching` took out, among which a misspelt name may be.
+    unused: tuple[str, ...] = ()
 
     def define(self, statement: Statement) -> None:
         """Take in a `.param` or a `.func`."""
@@ -79,6 +83,7 @@ class Block:
         reached |= {_BIN.sub("", name) for name in reached if "." in name}
         return replace(
             self,
+            unused=tuple(name for name in (*self.models, *self.subcircuits) if name not in reached),
             models={name: each for name, each in self.models.items() if name in reached},
             subcircuits={name: each for name, each in self.subcircuits.items() if name in reached},
         )

@@ -11,6 +11,8 @@ from characterize.circuit.scope import Scope
 from characterize.circuit.statements import Statement, fields, words
 from pyspice_cells.errors import InputError
 
+#: `stuac 40`, among pairs that have their `=`.
+_BARE_PAIR = re.compile(r"(?<=[\d.]\s)(\s*[a-z]\w*)\s+(?=[-+]?\.?\d\S*(?:\s+[a-z]\w*\s*=|$))")
 _TRUTH = {"true": "true", "t": "true", "false": "false", "f": "false"}
 
 
@@ -36,7 +38,7 @@ def card_body(card: Statement) -> Body:
         body = f"{opened[1]} {opened[2]}"
     elif body.endswith(")") and body.count(")") > body.count("("):
         body = body[:-1]
-    found = fields(body)
+    found = fields(_BARE_PAIR.sub(r"\1=", body) if "=" in body else body)
     if len(found.words) % 2:
         raise InputError(f"expected NAME=VALUE in the model, got {found.words[-1][:30]!r}")
     texts = dict(zip(found.words[::2], found.words[1::2], strict=True)) | found.assigned

@@ -134,7 +134,9 @@ def model_card(scope: Scope, name: str, size: tuple[float, float] | None = None)
     """The card of a model, and if it is binned, of the bin that holds this (width, length)."""
     found = find_model(scope, name)
     if not found:
-        known = [key for each in scope.outwards() for key in each.block.models]
+        known = [
+            key for each in scope.outwards() for key in (*each.block.models, *each.block.unused)
+        ]
         raise InputError(unknown("model", name, known))
     home, cards = found
     plain = [card for card in cards if model_head(card)[0] == name]
@@ -165,7 +167,7 @@ def _whole(card: Statement, scope: Scope) -> Statement:
         if not (base := pspice.derived_from(card)):
             return card
         if not (found := find_model(scope, base)):
-            raise InputError(unknown("model", base, scope.block.models))
+            raise InputError(unknown("model", base, [*scope.block.models, *scope.block.unused]))
         return pspice.derived(card, _whole(found[1][0], found[0]))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from characterize.circuit.block import Block
 from characterize.circuit.dialects import ltspice, translated
 from characterize.circuit.expressions import spice_number
+from characterize.circuit.extracted.layout import with_layout
 from characterize.circuit.statements import Statement, fields, words
 from characterize.inputs.text import MEGABYTE, read_text
 from pyspice_cells.errors import unknown
@@ -40,6 +41,8 @@ class Reader:
     skipped: Collection[str] = ()
     #: Whether the deck's own analyses will be run, so that they need no note.
     runs_commands: bool = False
+    #: An extracted netlist, which takes the place of a subcircuit of each netlist that is read.
+    layout: Path | None = None
     #: What was ignored, a line each.
     notes: list[str] = field(default_factory=list)
     #: The `.lib` sections that are called for from outside any section, each with its file.
@@ -61,14 +64,15 @@ class Reader:
         if path.resolve() not in self._files:
             found = translated(self._text(path), str(path), has_title=True)
             self._files[path.resolve()] = _until_end(found, self.notes)
-        return self._sorted(self._expanded(path, "", ()), Statement("", str(path), 1))
+        top = self._sorted(self._expanded(path, "", ()), Statement("", str(path), 1))
+        return with_layout(top, self.library([(self.layout, "")])) if self.layout else top
 
     def library(self, parts: Iterable[tuple[Path, str]]) -> Block:
         """Files, each whole or one `.lib` section of it, as if a deck included them in turn."""
         self._includes = self._size = 0
         parts = list(parts)
         found = (each for path, section in parts for each in self._expanded(path, section, ()))
-        return self._sorted(found, Statement("", str(parts[0][0]), 1))
+        return self._sorted(found, Statement("", os.path.normpath(parts[0][0]), 1))
 
     def sections(self, path: Path) -> list[str]:
         return [name for each in self._statements(path) if (name := _section_name(each))]

@@ -11,6 +11,7 @@ from characterize.circuit.block import Block
 from characterize.circuit.deck import PRECISE, Deck
 from characterize.circuit.extracted.fingers import first_fingers
 from characterize.circuit.extracted.floating import tie_floating
+from characterize.circuit.extracted.matching import Match, matched
 from characterize.circuit.flattening.flat import GROUND, Flat
 from characterize.circuit.flattening.flatten import Draw, Flattener
 from characterize.circuit.flattening.mosfet import StandIn
@@ -25,6 +26,7 @@ from characterize.process.mismatch import stated_mismatch
 from characterize.process.own_cards import cell_of, own_technology
 from pyspice_cells.cell import Cell
 from pyspice_cells.errors import InputError, unknown
+from pyspice_cells.netlist import Netlist
 from pyspice_cells.technology import Technology
 from pyspice_cells.units import ZERO_CELSIUS
 
@@ -73,6 +75,8 @@ class ParsedDeck:
     file: str
     library: Library
     notes: tuple[str, ...]
+    #: The deck as it is written, if a layout stands in for one of its subcircuits.
+    schematic: "ParsedDeck | None" = None
 
     def built(
         self, technology: Technology | None = None, corner: str = "",
@@ -95,7 +99,12 @@ class ParsedDeck:
         if "rshunt" not in top.options:  # which ties every node
             starts_as_told = any(re.search(r"\buic\b", each.text) for each in top.commands)
             tie_floating(flat, gates_may_float=starts_as_told)
-        cell = imported_cell(flat, "deck", (), base, self.notes)
+        match, drawn = Match(), Netlist()
+        if self.schematic:
+            drawn = self.schematic.built(technology, corner, edited=edited).cell
+            match = matched(drawn, flat)
+        cell = imported_cell(flat, "deck", (), base, [*self.notes, *match.notes()])
+        cell.drawn_as = match.labels(drawn, flat)
         if flattener.draws:
             cell.stated_mismatch = partial(stated_mismatch, flattened)
         deck = Deck(
@@ -114,17 +123,18 @@ class ParsedDeck:
 
 def parse_deck(
     path: Path, technology: Technology | None = None, *, as_testbench: bool = False,
-    every_corner: bool = False,
+    every_corner: bool = False, layout: Path | None = None,
 ) -> ParsedDeck:  # fmt: skip
     """Nothing in the file is run. As a testbench, it is read at every corner of its libraries."""
     reader = reader_for(technology)
-    reader.runs_commands = as_testbench
+    reader.runs_commands, reader.layout = as_testbench, layout
     top = reader.netlist(path)
     if not (as_testbench or every_corner):
         reader.called.clear()
     library = at_each_corner(reader, path, top, "")
     replaced = replaced_models(library.at(""), technology) if technology else []
-    return ParsedDeck(str(path), library, (*reader.notes, *replaced))
+    schematic = parse_deck(path, technology) if layout else None
+    return ParsedDeck(str(path), library, (*reader.notes, *replaced), schematic)
 
 
 def read_deck(path: str | PathLike[str], technology: Technology | None = None) -> ImportedDeck:
@@ -136,7 +146,7 @@ def imported_cell(
     flat: Flat, name: str, ports: Iterable[str], base: Technology, notes: Iterable[str]
 ) -> Cell:
     cell = cell_of(flat, name, ports, base, [*notes, *flat.notes])
-    cell.others, cell.fingers = flat.others, first_fingers(flat)
+    cell.others, cell.nets, cell.fingers = flat.others, flat.nets, first_fingers(flat)
     if flat.logic_level is not None:
         cell.models["logic level"] = f".param vcc={flat.logic_level!r}"
     return cell

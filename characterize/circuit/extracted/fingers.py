@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from characterize.circuit.flattening.flat import Flat
+from pyspice_cells.netlist import Netlist
 
 
 class Terminals(NamedTuple):
@@ -13,12 +14,12 @@ class Terminals(NamedTuple):
     body: str
 
 
-def terminals(flat: Flat, name: str) -> Terminals:
+def terminals(netlist: Netlist, name: str) -> Terminals:
     """Outside its wrapper, and whatever the resistance of the wires."""
-    part = flat.elements[name]
-    wrapper = flat.instances.get(part.label)
+    part = netlist.elements[name]
+    wrapper = netlist.instances.get(part.label)
     nodes = list(wrapper.ports.values())[:4] if wrapper else part.nodes
-    drain, gate, source, body = (flat.nets.get(node, node) for node in nodes)
+    drain, gate, source, body = (netlist.nets.get(node, node) for node in nodes)
     return Terminals(frozenset((drain, source)), gate, body)
 
 

@@ -70,8 +70,8 @@ class Flat(Netlist):
     labels: Names = field(default_factory=Names)
     #: Elements' names that other elements use, each with the statement that does.
     references: dict[str, Statement] = field(default_factory=dict)
-    #: The net of each device's terminal that is on a piece of one, behind a wire's resistance.
-    nets: dict[str, str] = field(default_factory=dict)
+    #: The path of each instance that is a layout, such as `x1.`, with the nodes on its ports.
+    laid_out: dict[str, tuple[str, ...]] = field(default_factory=dict)
     #: Nodes inside the parts that we made for an element, which need no path to the ground.
     held: set[str] = field(default_factory=set)
     logic_level: float | None = None  # V

@@ -107,15 +107,18 @@ class Flattener:
         return self.flat
 
     def _expand(self, frame: Frame, depth: int) -> None:
-        scope = frame.scope
-        is_extracted = len(scope.block.elements) > MOST_DRAWN and not self.left_out
-        for statement in scope.active(scope.block.elements):
-            self._budget -= 1
-            if self._budget < 0:
-                raise statement.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
-            if not (is_extracted and _added_as_parasitic(statement, frame)):
-                with statement.blamed():
-                    self._element(Line(statement, frame, self.variables), depth)
+        scope, block = frame.scope, frame.scope.block
+        if block.is_layout:
+            self.flat.laid_out[frame.path] = tuple(frame.ports.values())
+        is_extracted = block.is_layout or len(block.elements) > MOST_DRAWN
+        with self.variables.unlisted() if block.is_layout else nullcontext():
+            for statement in scope.active(block.elements):
+                self._budget -= 1
+                if self._budget < 0:
+                    raise statement.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
+                if not (is_extracted and _added_as_parasitic(statement, frame, self.left_out)):
+                    with statement.blamed():
+                        self._element(Line(statement, frame, self.variables), depth)
         for statement in scope.active(scope.block.voltages):
             with statement.blamed():
                 _starting_voltages(statement, frame)
@@ -176,7 +179,7 @@ class Flattener:
 
     def _masters(self, frame: Frame) -> set[str]:
         blocks = [each.block for each in frame.scope.outwards()]
-        return {*self.stand_ins}.union(*({*each.models, *each.subcircuits} for each in blocks))
+        return {*self.stand_ins}.union(*({*b.models, *b.subcircuits, *b.unused} for b in blocks))
 
     def _stands_in(self, line: Line, nodes: tuple[str, ...], name: str) -> bool:
         if not self.tech or line.frame.is_device or name not in self.stand_ins or len(nodes) < 4:
@@ -206,7 +209,8 @@ class Flattener:
             raise InputError(f"subcircuits go past {DEEPEST} deep; does {name} hold itself?")
         content = self._subcircuits.content(frame.scope, block)
         is_device, path = frame.is_device or content != "circuit", f"{line.label}."
-        given = arguments(line, block, content, self._scale)
+        with self.variables.unlisted() if block.is_layout else nullcontext():
+            given = arguments(line, block, content, self._scale)
         copies = self._copies(line, block, given)
         claimed = given.get("mult", given.get("mf", given.get("m")))
         if isinstance(claimed, float) and claimed > 0:
@@ -267,14 +271,14 @@ class Flattener:
         return roll
 
 
-def _added_as_parasitic(statement: Statement, frame: Frame) -> bool:
+def _added_as_parasitic(statement: Statement, frame: Frame, left_out: Collection[str]) -> bool:
     """The short way for a plain resistor or capacitor, of which there may be millions."""
     found = PLAIN_PASSIVE.fullmatch(statement.text)
     if not found or frame.copies != 1 or (value := spice_number(found[4])) is None:
         return False
     letter, flat = statement.text[0], frame.flat
-    name = flat.element_name(letter, frame.label(found[1]))
-    if name in flat.elements:
+    name = flat.element_name(letter, label := frame.label(found[1]))
+    if name in flat.elements or label in left_out:
         return False
     nodes = (frame.node(found[2]), frame.node(found[3]))
     flat.insert(Element(name, nodes, {MAIN_VALUE[letter]: value}), statement.origin)

@@ -95,6 +95,7 @@ def _subcircuit(
         dict(_seeds(given.seeds, where / "seeds")),
         _models(given.models, technology, where / "models"),
         notes=(*reader.notes, *(replaced_models(top, technology) if technology else ())),
+        file=path.resolve(),
     )
     flattener = builder.flattened(technology, None)
     flat = flattener.flat

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from characterize.circuit.extracted.floating import tie_floating
@@ -53,6 +54,12 @@ class Subcircuit(OwnLeaves):
     abroad: Mapping[str, StandIn] = field(default_factory=dict)
     named: Mapping[str, Variable] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    cell_name: str = "dut"
+    #: The schematic's, to read again with a layout in it.
+    file: Path | None = field(default=None, repr=False)
+    #: For a layout's transistors: the role of each by its path, and the schematic's name for it.
+    own_roles: Mapping[str, Role] = field(default_factory=dict)
+    drawn_as: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
@@ -74,7 +81,8 @@ class Subcircuit(OwnLeaves):
         flat = flattener.flat
         notes = [*self.notes, *self._off_technology(flattener, tech)]
         tie_floating(flat, flat.outer.values())
-        cell = imported_cell(flat, "dut", self.wiring.cell_ports(), tech, notes)
+        cell = imported_cell(flat, self.cell_name, self.wiring.cell_ports(), tech, notes)
+        cell.drawn_as = self.drawn_as
         self.wiring.supply(cell)
         cell.seeds = {node: Level(volts) for node, volts in flat.nodesets.items()}
         cell.seeds |= {node_of(flat, name): level for name, level in self.seeds.items()}
@@ -103,7 +111,7 @@ class Subcircuit(OwnLeaves):
             tech,
             self._stand_ins(tech) if tech else {},
             DesignVariables(chosen),
-            Flat(prefix=PREFIX, outer=self.wiring.nodes()),
+            Flat(prefix=PREFIX, outer=self.wiring.outer()),
             self._role,
             self.left_out,
             draw,
@@ -128,6 +136,8 @@ class Subcircuit(OwnLeaves):
         return found | {written: StandIn(*names[name]) for written, name in self.models.items()}
 
     def _role(self, path: str) -> Role:
+        if path in self.own_roles:
+            return self.own_roles[path]
         return next((role for pattern, role in self.roles if matches(path, (pattern,))), "free")
 
     @staticmethod

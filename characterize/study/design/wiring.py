@@ -1,7 +1,7 @@
 """A design file's `[circuit.ports]`: what the bench puts on each of a circuit's ports."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from characterize.circuit.flattening.flat import GROUND, Names
@@ -48,6 +48,8 @@ class Wiring:
     ports: Mapping[str, str | Bias]
     #: Biased or open ports that keep their names, by which the bench knows them.
     known: tuple[str, ...] = ()
+    #: How a layout spells each port, if one stands in the schematic's place.
+    spelt: Mapping[str, str] = field(default_factory=dict)
 
     def nodes(self) -> dict[str, str]:
         """Each port's node on the bench."""
@@ -57,6 +59,10 @@ class Wiring:
             own = port if port in self.known else f"{PREFIX}port.{names(port)}"
             found[port] = own if is_own else str(use)
         return {port: "0" if node == "ground" else node for port, node in found.items()}
+
+    def outer(self) -> dict[str, str]:
+        """The same, by the names that the netlist has for them."""
+        return {self.spelt.get(port, port): node for port, node in self.nodes().items()}
 
     def cell_ports(self) -> list[str]:
         ports = [node for node in self.nodes().values() if node != "0"]

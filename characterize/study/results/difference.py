@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from characterize.study.results.manifest import Manifest
 from characterize.study.results.record import Record
 from characterize.testbenches.results import Row, change_percent
 from pyspice_cells.errors import InputError
@@ -44,9 +45,13 @@ def compare(first: Record, second: Record) -> Comparison:
         missing = "metric" if shared else f"point, matched on {', '.join(columns)}"
         raise InputError(f"the two runs share no {missing}")
     changes = {key: (getattr(a, key), getattr(b, key)) for key in _SET_UP}
+    changes["layout"] = layouts = (_layout(a), _layout(b))
     for path in {**a.values, **b.values}:
-        if path not in columns:
+        is_laid_out = layouts[0] != layouts[1] and not (path in a.values and path in b.values)
+        if path not in columns and not is_laid_out:
             changes[path] = (a.values.get(path), b.values.get(path))
+    if layouts[0] != layouts[1]:
+        del changes["cell"]  # a builder's layout is a subcircuit
     rows = [
         dict(zip(columns, point, strict=True)) | _change(key, olds[point], news[point])
         for point in shared
@@ -55,6 +60,11 @@ def compare(first: Record, second: Record) -> Comparison:
     differing = {key: pair for key, pair in changes.items() if pair[0] != pair[1]}
     unmatched = len(olds) - len(shared), len(news) - len(shared)
     return Comparison(differing, columns, rows, unmatched, {**a.units, **b.units})
+
+
+def _layout(manifest: Manifest) -> str:
+    words = list(manifest.arguments)
+    return words[words.index("--layout") + 1] if "--layout" in words else "none"
 
 
 def _by_point(record: Record, columns: tuple[str, ...]) -> dict[Any, Mapping[str, Any]]:

@@ -101,7 +101,7 @@ def matched_groups(cell: Cell) -> dict[str, list[str]]:
 def named_devices(cell: Cell) -> dict[str, list[str]]:
     """The MOS transistors behind each name that a row can have: a pair's, or one half's."""
     others: dict[str, list[str]] = {cell.elements[name].label: [] for name in cell.others}
-    halves = {cell.elements[half[0]].label: half for half in _wholes(cell)}
+    halves = {_label(cell, half): half for half in _wholes(cell)}
     return others | halves | matched_groups(cell)
 
 
@@ -152,17 +152,21 @@ def _wholes(cell: Cell) -> list[list[str]]:
     return list(wholes.values())
 
 
+def _label(cell: Cell, whole: list[str]) -> str:
+    return cell.drawn_as.get(whole[0]) or cell.elements[whole[0]].label
+
+
 def _pairs(cell: Cell) -> dict[str, list[list[str]]]:
     by_stem: dict[str, list[list[str]]] = {}
     for whole in _wholes(cell):
-        by_stem.setdefault(pair_name(cell.elements[whole[0]].label), []).append(whole)
+        by_stem.setdefault(pair_name(_label(cell, whole)), []).append(whole)
     pairs = {}
     for stem, halves in by_stem.items():
         drawn = {tuple(cell.transistors[name] for name in half) for half in halves}
         if len(halves) > 1 and len(drawn) == 1:
             pairs[stem] = halves
         else:
-            pairs |= {cell.elements[half[0]].label: [half] for half in halves}
+            pairs |= {_label(cell, half): [half] for half in halves}
     return dict(sorted(pairs.items(), key=lambda pair: _natural_order(pair[0])))
 
 
@@ -172,7 +176,7 @@ def _rows_of(cell: Cell, point: OperatingPoint) -> dict[str, list[list[str]]]:
     for pair, halves in _pairs(cell).items():
         levels = np.array([[point[node] for node in cell.elements[h[0]].nodes] for h in halves])
         if np.ptp(levels, axis=0).max() > _SAME_STATE:
-            rows |= {cell.elements[half[0]].label: [half] for half in halves}
+            rows |= {_label(cell, half): [half] for half in halves}
         else:
             rows[pair] = halves
     return rows

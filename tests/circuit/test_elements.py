@@ -1,0 +1,170 @@
+"""Each kind of element that ngspice has, against plain ngspice on the deck as it is written."""
+
+import pytest
+from netlist_files import bias, refused, write
+from support import plain_ngspice
+
+from characterize.api.circuit import table
+from characterize.api.noise import noise
+from characterize.process.imported_deck import read_deck
+from characterize.spice.simulator import simulator
+from characterize.testbenches.common.devices import device_table
+
+LOADED = "vdd vdd 0 2\nrl vdd out 10k\n"
+MATCHED = "rs in near 50\nrl out 0 50\n"
+SIZE = "w=5u l=1u"
+#: Each has the source `vin`, at 0.8 V, and the node `out`.
+CIRCUITS = {
+    "vdmos": f"{LOADED}m1 out in 0 p m=2\n.model p vdmos(vto=0.6 kp=1m rg=5 cgs=1n lambda=0.01)",
+    "vdmos, p, heated": "vs s 0 3\nrl out 0 100\nm1 out in s tj tc p thermal\nrth tc 0 50\n"
+    ".model p vdmos pchan vto=-1 kp=10m rthjc=2 cthj=1m",
+    "bsim1": f"{LOADED}m1 out in 0 0 n {SIZE}\n"
+    ".model n nmos level=4 vfb=-0.9 phi=0.7 k1=0.5 muz=400 mus=400 tox=0.02 vdd=5 n0=1.5",
+    "mos9": f"{LOADED}m1 out in 0 0 n {SIZE}\n.model n nmos level=9 vto=0.5 kp=50u",
+    "soi": f"{LOADED}m1 out in 0 0 0 n {SIZE}\n.model n nmos level=58 vth0=0.4",
+    "hisim": f"{LOADED}m1 out in 0 0 n {SIZE} nf=2\n.model n nmos level=68",
+    "size on the card": f"{LOADED}m1 out in 0 0 n\n.model n nmos(vto=0.5 kp=20u w=40u l=2u)",
+    "vbic": f"{LOADED}q1 out in 0 0 n area=0.1\n.model n npn level=4 is=1e-17",
+    "jfet2": f"{LOADED}j1 out 0 in n\n.model n njf level=2 vto=-1 beta=1m",
+    "mesfet": f"{LOADED}z1 out 0 in n area=2\n.model n nmf vto=-1 beta=0.5m",
+    "temperature in a card": "r1 in out 1k\nd1 out 0 d\n.model d d is={1e-15*temper}\n.temp 80",
+    "lossless line": f"{MATCHED}t1 near 0 out 0 z0=75 f=1meg nl=0.2",
+    "lossy line": f"{MATCHED}o1 near 0 out 0 m\n.model m ltra r=1 l=1u c=1n len=5 nosteplimit",
+    "rc line": f"{MATCHED}u1 near out 0 m l=2 n=4\n.model m urc rperl=100 cperl=1n",
+    "vector ports": "e1 b 0 in 0 2\na1 [in %vd(b in)] out s\n"
+    ".model s summer(in_gain=[1 {1+2}] out_gain=0.5)",
+    "current ports": "vs in x 0\nrx x 0 1k\na1 %vnam vs %id(0 out) g\nrl out 0 1k\n"
+    ".model g gain gain=-3",
+    "arrays and truth": "a1 in out p\n.model p pwl(x_array=[0 1 2] y_array=[0 5 6] fraction=TRUE)",
+    "digital": "a1 [in] [d] adc\na2 [d ~d] q nand\na3 [q] [hi] dac\nb1 out 0 v=v(hi)*v(in)\n"
+    ".model adc adc_bridge(in_low=0.3 in_high=0.6)\n.model nand d_nand\n"
+    ".model dac dac_bridge(out_high=2.5)",
+    "a string": 'a1 [in] [d] adc\na2 [d] q lut\na3 [q] [hi] dac\nb1 out 0 v=v(hi)*v(in)\n'
+    '.model adc adc_bridge(in_low=0.3 in_high=0.6)\n.model lut d_lut(table_values="01")\n'
+    ".model dac dac_bridge",
+    "in a subcircuit": ".subckt s a b k=1\na1 a m g\na2 m b g\n.model g gain(gain={k})\n.ends\n"
+    "x1 in mid s k=2\nx2 mid out s k=3",
+    "a table's corner": "g1 0 out table {v(in)} = (0,0) (0.82,1m) (2,1.1m)\nrl out 0 1k",
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_bias_and_response_equal_plain_ngspice_s(name):
+    control = "op\nlet dc = out\nprint dc\nac lin 1 1meg 1meg\n"
+    control += "let re = real(out)\nlet im = imag(out)\nprint re\nprint im\nquit"
+    text = f"t\nvin in 0 0.8 ac 1\n{CIRCUITS[name]}\n.control\n{control}\n.endc\n.end\n"
+    theirs, read = plain_ngspice(text), read_deck(write("a.cir", text))
+    device_table(read.cell, read.deck)
+    assert simulator().operating_point(read.deck)["out"] == pytest.approx(theirs["dc"], rel=1e-3)
+    response = simulator().ac(read.deck, 1e6, 1e6, 1, ["out"])["out"][0]
+    assert abs(response) > 1e-3
+    assert response == pytest.approx(complex(theirs["re"], theirs["im"]), rel=2e-3)
+
+
+def test_coupled_and_single_lossy_lines_have_their_resistance():
+    point = bias(
+        "v1 a 0 1\np1 a b 0 c d 0 pair\nrb b 0 1\nrc c 0 90\nrd d 0 1\n"
+        "y1 a 0 e 0 one len=20\nre e 0 90\n"
+        ".model pair cpl r=0.5 0 0.5 l=9n 3n 9n g=0 0 0 c=0.4p -0.1p 0.4p length=20\n"
+        ".model one txl r=0.5 l=9n g=0 c=0.4p length=1"
+    )
+    assert [point["c"], point["e"]] == pytest.approx([0.9, 0.9], rel=1e-3)
+
+
+def test_automatic_bridges_follow_the_parameter_vcc():
+    point = bias(".param vcc=1.2\nv1 a 0 0\na1 a b inv\nr1 b 0 1k\n.model inv d_inverter")
+    assert point["b"] == pytest.approx(1.2)
+
+
+#: An element on the nodes d and g, the two voltages, and its card.
+DEVICES = {
+    "bjt": ("q1 d g 0 n", 2, 0.7, "npn is=1e-16 bf=80 vaf=50"),
+    "pnp": ("q1 d g 0 n", -2, -0.7, "pnp is=1e-16 bf=80 vaf=50"),
+    "vbic": ("q1 d g 0 n", 2, 0.7, "npn level=4 vef=50"),
+    "hicum": ("q1 d g 0 n", 2, 0.7, "npn level=8"),
+    "jfet": ("j1 d g 0 n", 5, -0.5, "njf vto=-1.5 beta=1m lambda=0.01"),
+    "pjf": ("j1 d g 0 n", -5, 0.5, "pjf vto=-1.5 beta=1m lambda=0.01"),
+    "jfet2": ("j1 d g 0 n", 5, -0.5, "njf level=2 vto=-1.5 beta=1m lambda=0.01"),
+    "mes": ("z1 d g 0 n", 5, -0.5, "nmf vto=-1.5 lambda=0.01"),
+    "mesa": (f"z1 d g 0 n {SIZE}", 2, -0.2, "nmf level=2"),
+    "hfet1": (f"z1 d g 0 n {SIZE}", 2, 0.4, "nhfet level=5"),
+    "hfet2": (f"z1 d g 0 n {SIZE}", 2, 0.4, "nhfet level=6"),
+    "vdmos": ("m1 d g 0 n", 10, 4, "vdmos vto=3 kp=0.2 lambda=0.01"),
+    "vdmos, p": ("m1 d g 0 n", -10, -4, "vdmos pchan vto=-3 kp=0.2 lambda=0.01"),
+    "mos6": (f"m1 d g 0 0 n {SIZE}", 2, 1, "nmos level=6 vto=0.5 lambda0=0.01"),
+    "mos9": (f"m1 d g 0 0 n {SIZE}", 2, 1, "nmos level=9 vto=0.5"),
+    "b4soi": (f"m1 d g 0 0 0 n {SIZE}", 1, 1, "nmos level=58"),
+    "b3soipd": (f"m1 d g 0 0 0 n {SIZE}", 1, 1, "nmos level=57"),
+    "b3soifd": (f"m1 d g 0 0 n {SIZE}", 1, 1, "nmos level=55"),
+    "b3soidd": (f"m1 d g 0 0 0 n {SIZE}", 1, 1, "nmos level=56"),
+    "soi3": (f"m1 d g 0 0 0 t n {SIZE} rt=0", 3,
+             2, "nsoi level=60 vto=0.5 tof=20n tob=400n tb=200n nsub=1e17"),
+    "hisim2": (f"m1 d g 0 0 n {SIZE}", 1, 0.8, "nmos level=68"),
+    "hisimhv1": ("m1 d g 0 0 n w=9u l=9u", 9, 5, "nmos level=73 version=1.24 corsrd=0"),
+    "hisimhv2": ("m1 d g 0 0 n w=9u l=9u", 3, 1.5, "nmos level=73 cordrift=0 corsrd=0"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", DEVICES)
+def test_a_row_holds_the_current_and_the_slope_that_an_ammeter_reads(name):
+    line, drain, gate, card = DEVICES[name]
+    text = f"t\nvd d 0 {drain}\nvg g 0 {gate}\n{line} m=2\n.model n {card}\n"
+    read = read_deck(write("a.cir", text))
+    (row,) = device_table(read.cell, read.deck)[0].rows
+    low, high = simulator().dc(read.deck, "vg", gate - 1e-4, gate + 1e-4, 2, ["i(vd)"])["i(vd)"]
+    assert row["id_a"] == pytest.approx(abs(low + high) / 2, rel=0.01)
+    assert row["gm"] == pytest.approx(abs(high - low) / 2e-4, rel=0.02)
+    assert row["vds_v"] == pytest.approx(abs(drain))
+    assert row["region"] == ("active" if line[0] == "q" else "saturated")
+
+
+def test_the_table_shows_bipolars_and_jfets_beside_mos_transistors():
+    shown = table(write("a.cir", (
+        "t\nvc c 0 3\ni1 0 b 1u\nq1 c b 0 q\ni2 0 b2 1m\nrc c c2 10k\nq2 c2 b2 0 q\n"
+        "j1 c 0 0 j\nv2 low 0 0.1\nj2 low 0 0 j\nm1 c c 0 0 n\n"
+        ".model q npn bf=120\n.model j njf vto=-1 beta=1m\n.model n nmos\n"
+    )))  # fmt: skip
+    rows = {row["device"]: row for row in shown.to_rows()}
+    expected = {"id_a": 120e-6, "beta": 120, "gm_id": 1 / 0.025865, "vce_v": 3}
+    assert {key: rows["q1"][key] for key in expected} == pytest.approx(expected, rel=1e-3)
+    assert [rows["j1"]["id_a"], rows["j1"]["gm_id"]] == pytest.approx([1e-3, 2])
+    regions = [rows[name]["region"] for name in ("q1", "q2", "j1", "j2")]
+    assert regions == ["active", "saturated", "saturated", "triode"]
+    assert all("NPN" in text for text in (repr(shown), shown.to_latex(), shown.to_markdown()))
+
+
+def test_a_deck_without_transistors_has_an_empty_table_and_still_its_noise():
+    deck = write("a.cir", f"t\nvin in 0 0.8\n{CIRCUITS['digital']}\n")
+    assert (table(deck).to_rows(), table(deck).warnings) == ([], ("the deck has no transistors",))
+    assert noise(deck, output="out", input="vin", freq="1,1k").rows[1]["gain"] == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ('a1 [a] [b] null null p\n.model p d_process(process_file="x")', "starts a program"),
+        ('a1 [a] [b] p\n.model p d_cosim(simulation="x")', "loads code"),
+        ('a1 [a] p\n.model p filesource(file="x")', "opens a file"),
+        ('a1 a b p\n.model p xfer(file="x")', "would open a file"),
+        ('a1 a b p\n.model p d_inverter(family="x")', "would open a file"),
+        ("d1 a 0 p\n.model p numd", "CIDER"),
+        ("a1 a b p\n.model p gian", "unknown type 'gian'. Did you mean 'gain'"),
+        ("a1 [a b p\n.model p summer", "expected ANAME PORTS MODEL"),
+        ('a1 [a] b p\n.model p d_lut(table_values="0 1)")', "letters and digits"),
+        ("q1 a a 0 p\n.model p d", "is of type d; expected npn or pnp"),
+        ("q1 a a 0 q2n222 2\n.model q2n2222 npn", "Did you mean 'q2n2222'"),
+        ("r2 a 0 1k poli\n.model poly r", "Did you mean 'poly'"),
+        ("x1 a 0 ampp\n.subckt amp a b\n.ends", "Did you mean 'amp'"),
+        ("m1 a a 0 0 n\n.model n nmos level=44", "no level 44"),
+    ],
+)
+def test_what_is_unsafe_or_unknown_is_refused_by_its_line(lines, expected):
+    message = refused(bias, f"r1 a 0 1\n{lines}")
+    assert message.startswith(("in.cir:3: ", "in.cir:4: "))
+    assert expected in message
+
+
+def test_an_m_that_a_subcircuit_declares_and_never_uses_is_pointed_out():
+    read = read_deck(write("a.cir", "t\n.subckt s a m=1\nr1 a 0 1\n.ends\nv1 a 0 1\nx1 a s m=2\n"))
+    assert simulator().operating_point(read.deck)["i(v1)"] == pytest.approx(-1)
+    assert read.notes == ("a.cir:6: s declares m and never uses it, so ngspice takes one copy",)
