@@ -18,6 +18,7 @@ _PUBLIC = {
     "table": "characterize.api.circuit",
     "Study": "characterize.api.study",
     "run": "characterize.api.run",
+    "run_datasheet": "characterize.api.cace",
     "sensitivity": "characterize.api.run",
     "estimate_yield": "characterize.api.yields",
     "worst_case": "characterize.api.worst_case",

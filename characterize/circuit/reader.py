@@ -183,7 +183,11 @@ class Reader:
             if not others or None in map(spice_number, (first, *others)):
                 first, others = each.text[len(keyword) :].strip(" \t="), []
             top.options["temp"] = each._replace(text=first)
-            if others:
+            if others and self.runs_commands:
+                top.commands.append(
+                    each._replace(text=f".step temp list {first} {' '.join(others)}")
+                )
+            elif others:
                 self._note(f"{each.place}: only the first temperature is taken; --temps takes more")
         elif keyword == ".global":
             top.global_nodes += each.text.split()[1:]

@@ -78,7 +78,7 @@ def command(
     deck: Annotated[Path | None, option("--deck", "FILE", "Write a single point's deck.")] = None,
     json: JsonOption = False,
 ) -> None:  # fmt: skip
-    """Measure a design: at one point, or over sweeps, corners and Monte Carlo."""
+    """Measure a design, deck or CACE datasheet, over sweeps, corners and Monte Carlo."""
     from characterize.api.run import run
     from characterize.api.sampling import stream_to_csv, yield_verdict
     from characterize.api.study import Study
@@ -99,6 +99,11 @@ def command(
         "sampling": sampling, "until_yield": until_yield,
         "sigma": assignments("--sigma", sigma, "m1a.vth=3") or None,
     }  # fmt: skip
+    if Path(design).suffix.lower() in (".yaml", ".yml"):
+        given = {**changes, **study, "sensitivity": sensitivity, "stream": stream}
+        ways = {"metrics": metrics, "jobs": jobs, "cache": not no_cache, "time_limit": time_limit}
+        _run_datasheet(design, given, ways | {"datasheet": not no_datasheet}, junit, json)
+        return
     if sensitivity:
         if junit or stream or any(value is not None for value in study.values()):
             raise InputError(
@@ -146,6 +151,30 @@ def command(
         print(verdict.text, file=sys.stderr)
         passed = verdict.passed
     if not passed:
+        raise typer.Exit(FAILED)
+
+
+def _run_datasheet(
+    path: str, given: dict[str, Any], ways: dict[str, Any], junit: Path | None, json: bool
+) -> None:
+    from characterize.api.cace import run_datasheet
+    from characterize.inputs.writing import prepare_folder, write_file
+    from pyspice_cells.errors import InputError
+
+    taken = {key: given.pop(key) for key in ("set", "seed", "scheduler", "out", "deck")}
+    for key in (key for key, value in given.items() if value):
+        raise InputError(f"{path} has its own conditions and limits, so no {key}; --set fixes one")
+    if junit:
+        prepare_folder(junit.parent)
+    results = run_datasheet(path, **taken, **ways)
+    if junit:
+        write_file(junit, results.to_junit())
+    warn(results.warnings)
+    if json:
+        print_json(results.to_rows())
+    else:
+        print(results)
+    if not results.passed:
         raise typer.Exit(FAILED)
 
 

@@ -21,8 +21,9 @@ def crossing(x: Real, y: Real, edge: Edge, count: int, low: float, high: float) 
     """Where y passes zero for the `count`th time, among the samples from `low` to `high`."""
     inside = (x >= low) & (x <= high)
     x, y = x[inside], y[inside]
+    start = np.argmax(y != 0) if y.any() else len(y)  # resting at zero is no crossing
+    x, y = x[start:], y[start:]
     side = np.sign(y)
-    side[:1] = np.where(side[:1], side[:1], 1)
     # A sample at zero has already crossed, from the last side that was not zero.
     before = side[np.maximum.accumulate(np.where(side != 0, np.arange(len(side)), 0))]
     steps = np.diff(np.where(side == 0, -before, side))

@@ -56,6 +56,19 @@ class DeckCircuit(OwnLeaves):
         cell = with_leaves(self.cell, rest) if rest else self.cell
         return replace(self, changed={**self.changed, **own}, cell=cell)
 
+    def assumptions(self, tech: Technology) -> list[str]:
+        drawn = "Random functions stand at their means, and Monte Carlo draws them."
+        if tech.name != OWN:
+            return [*tech.assumptions(), *[drawn] * self.is_random]
+        assumed = (
+            "The deck draws no random number, so Monte Carlo assumes, for transistors: "
+            f"a pair's A_VT {tech.flavour().threshold_mismatch * 1e9:g} mV·µm and "
+            f"A_β {tech.matching.current_factor * 1e8:g} %·µm; a process 3σ of "
+            f"{tech.spread.threshold * 1e3:g} mV in threshold "
+            f"and {tech.spread.mobility:.0%} in mobility."
+        )
+        return ["The models are the deck's own.", drawn if self.is_random else assumed]
+
     def build(self, tech: Technology) -> DeckCell:
         return self.sampled(tech, None, "both")
 
@@ -73,6 +86,7 @@ class DeckCircuit(OwnLeaves):
         if sigmas_of:
             cell = self._with_technologys(cell, inner, sigmas_of, variation)
         built = DeckCell(cell, imported, partial(self.sampled, tech, sigmas_of, variation))
+        built.is_random = self.is_random
         built.redrawn = partial(self.sampled, tech)
         if sigmas_of and self.draws_in_control:
             built.random_seed = 1 + int(abs(sigmas_of("all control")) * 1e8)

@@ -10,7 +10,6 @@ from pathlib import Path
 from characterize.circuit.block import Block
 from characterize.circuit.expressions import spice_number
 from characterize.circuit.flattening.flat import Flat
-from characterize.circuit.library import Library, pack
 from characterize.circuit.statements import words
 from characterize.circuit.variables import DesignVariables
 from characterize.process.imported_deck import ImportedDeck, parse_deck
@@ -59,8 +58,6 @@ def deck_design(
     program, steps = read_program(top.commands), deck_steps(top)
     if measured and not program.metrics:
         raise InputError(f"{path}: {_NOTHING}")
-    if "temp" in steps:
-        parsed = replace(parsed, library=_at_one_temperature(parsed.library, steps["temp"][0]))
     elements = {each.keyword for each in top.elements}
     undefined = steps.keys() - top.parameters.keys() - elements - {"temp"}
     own = {name for name, found in top.parameters.items() if found[-1].file == str(path)}
@@ -85,15 +82,6 @@ def deck_design(
         NoSettings(), sections={"study": sections} if sections else {}, own=DeckTestbench(program),
         supply_variable=supply,
     )  # fmt: skip
-
-
-def _at_one_temperature(library: Library, celsius: float) -> Library:
-    def edited(top: Block) -> Block:
-        return replace(top, options=top.options | {"temp": top.start._replace(text=repr(celsius))})
-
-    return Library(
-        f"{library.digest} once", {c: pack(edited(library.at(c))) for c in library.packed}
-    )
 
 
 def _used_by_commands(top: Block) -> set[str]:

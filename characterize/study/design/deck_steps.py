@@ -32,9 +32,6 @@ def deck_steps(top: Block) -> dict[str, list[float]]:
             else:
                 continue
         found[name] = values
-    if (temps := top.options.get("temp")) and len(listed := words(temps.text)) > 1:
-        with temps.blamed():
-            found.setdefault("temp", [number(each) for each in listed])
     return dict(reversed(found.items()))
 
 

@@ -70,6 +70,8 @@ def load_design(design: DesignLike) -> Design:
     if isinstance(design, Design):
         return design
     path = design_path(design)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise InputError(f"{path}: a CACE datasheet is for `characterize run` and `run_datasheet`")
     if is_deck(path):
         return load_deck(path)
     shipped = path.parent.parent == SHIPPED

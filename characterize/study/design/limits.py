@@ -9,6 +9,9 @@ from characterize.inputs.fields import from_table, lower_keys
 from characterize.inputs.places import Where
 from characterize.inputs.quantities import parse_quantity
 from characterize.study.design.model import Design
+from characterize.testbenches.interface import Testbench
+
+_UNITS = ("dB", "Hz", "V/s", "V", "A", "W", "Ω", "F", "J", "s", "°")
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,12 @@ def dotted_limits(table: object, where: Where) -> dict[str, Any]:
     return found
 
 
+def _unit_typed(bound: object, metric: str, testbench: Testbench) -> str:
+    """A user's own metric may not tell its unit, and then a limit can have any."""
+    endings = (unit for unit in _UNITS if str(bound).endswith(unit))
+    return next(endings, "") if metric in testbench.units else ""
+
+
 def read_limits(design: Design, table: Mapping[str, Any], where: Where) -> dict[str, Limit]:
     limits, testbench = {}, design.testbench
     for metric, entry in dotted_limits(table, where).items():
@@ -56,7 +65,9 @@ def read_limits(design: Design, table: Mapping[str, Any], where: Where) -> dict[
         with place.blamed():
             testbench.check_metrics([metric])
             low, high = (
-                None if bound is None else parse_quantity(bound, unit)
+                None
+                if bound is None
+                else parse_quantity(bound, unit or _unit_typed(bound, metric, testbench))
                 for bound in (written.min, written.max)
             )
         bounds = [bound for bound in (low, high) if bound is not None]

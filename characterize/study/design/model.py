@@ -109,6 +109,11 @@ class Design:
         measurements = (*first.measurements, *listed)
         return replace(first, measurements=measurements, units={**units, **self.units})
 
+    def assumptions(self) -> list[str]:
+        """What a reader of the results should know about the models, a sentence each."""
+        stated = getattr(self.builder, "assumptions", None)
+        return stated(self.technology) if stated else self.technology.assumptions()
+
     def identity(self) -> tuple[Any, ...]:
         """All that can change a result: the circuit, its models and its testbenches."""
         others = [(each.design.identity(), each.keys, each.paths) for each in self.others]

@@ -70,7 +70,7 @@ class Manifest:
             limits=plan.limits,
             unchecked=list(plan.unchecked),
             published=design.published,
-            assumptions=design.technology.assumptions(),
+            assumptions=design.assumptions(),
             models_hash=design.technology.fingerprint(),
             ngspice=ngspice,
             neurospice=metadata.version("neurospice"),

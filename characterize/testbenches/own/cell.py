@@ -21,6 +21,8 @@ class DeckCell(Cell):
         self.rebuilt = rebuilt
         #: For the random functions of a control block.
         self.random_seed = 1
+        #: Whether plain ngspice would draw other values each time that it loads the deck.
+        self.is_random = False
 
     def deck(self, temperature: float) -> Deck:
         written = self.imported.deck

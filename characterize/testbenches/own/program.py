@@ -75,7 +75,7 @@ def metric_key(name: str) -> str:
 def read_program(statements: Iterable[Statement]) -> Program:
     """From a deck's top-level commands."""
     found = list(statements)
-    keywords = {each.keyword for each in found}
+    is_ltspice = any(each.text.startswith((".backanno", ".step param")) for each in found)
     analyses = tuple(each for each in found if each.keyword[1:] in FORMS)
     commands = tuple(c for s in found if s.keyword == ".control" for c in parse_block(s))
     kinds = [each.keyword[1:] for each in analyses]
@@ -96,11 +96,12 @@ def read_program(statements: Iterable[Statement]) -> Program:
                 metrics |= _fourier_metrics(fouriers[-1])
     others = tuple(each for each in found if each.keyword in (*_OUTPUTS, ".save", ".csparam"))
     for each in (each for each in others if each.text.split()[1:2] == ["op"]):
-        metrics |= dict(_printed(probe[0], each) for probe in PROBE.finditer(each.text))
-    metrics = dict(_control_metrics(commands, {})) | metrics
+        metrics |= dict(_printed(probe[0], each, probe[0]) for probe in PROBE.finditer(each.text))
+    for key, metric in _control_metrics(commands, {}, {}):
+        metrics.setdefault(key, metric)
     return Program(
         analyses, tuple(measures), tuple(fouriers), others, commands, metrics,
-        tuple(_warnings(commands)), bool(keywords & {".backanno", ".step"}),
+        tuple(_warnings(commands)), is_ltspice,
     )  # fmt: skip
 
 
@@ -147,40 +148,50 @@ def _metric(name: str, unit: str, statement: Statement) -> Metric:
     return Metric(name, unit or named, statement)
 
 
-def _printed(item: str, statement: Statement) -> tuple[str, Metric]:
-    return metric_key(item), _metric(item, Measure("", "", "find", item).unit, statement)
+def _printed(item: str, statement: Statement, expression: str) -> tuple[str, Metric]:
+    return metric_key(item), _metric(item, Measure("", "", "find", expression).unit, statement)
 
 
 def _control_metrics(
-    commands: tuple[Command, ...], loops: Mapping[str, list[str]]
+    commands: tuple[Command, ...], loops: Mapping[str, list[str]], lets: dict[str, str]
 ) -> Iterator[tuple[str, Metric]]:
     """A name with a `foreach` variable in it is one metric for each of that loop's words."""
-    seen: set[str] = set()
     for command in commands:
         variable, *values = command.rest.split() or [""]
         inner = {**loops, variable: values} if command.word == "foreach" else loops
-        yield from _control_metrics(command.body + command.otherwise, inner)
+        yield from _control_metrics(command.body + command.otherwise, inner, lets)
         for text in _unrolled(command.statement.text, loops):
-            for key, metric in _metrics_of(command.word, command.statement._replace(text=text)):
-                if key not in seen and "$" not in key:
-                    seen.add(key)
+            if assigned := re.fullmatch(r"let\s+(\w+)\s*=\s*(.*)", text):
+                lets[assigned[1]] = assigned[2]
+            for key, metric in _metrics_of(
+                command.word, command.statement._replace(text=text), lets
+            ):
+                if "$" not in key:
                     yield key, metric
 
 
-def _metrics_of(word: str, statement: Statement) -> Iterator[tuple[str, Metric]]:
+def _metrics_of(
+    word: str, statement: Statement, lets: Mapping[str, str]
+) -> Iterator[tuple[str, Metric]]:
+    """`lets` has the expression of each vector so far, which may tell its unit."""
     if vocabulary.refusal(statement.text):
         return
     rest = vocabulary.redirected(statement.text[len(word) :])[0]
     with statement.blamed():
         if word == "meas":
             name = measure_name(statement.text)
-            unit = "" if "$" in name else parse_measure(statement.text).unit
-            yield metric_key(name), _metric(name, unit, statement)
+            if "$" not in name:
+                measure = parse_measure(statement.text)
+                unit = measure._replace(operand=lets.get(measure.operand, measure.operand)).unit
+                yield metric_key(name), _metric(name, unit, statement)
         elif word == "fourier":
             yield from _fourier_metrics(read_fourier(statement, is_first=True)).items()
         elif word in ("print", "echo"):
             items = (vocabulary.printed_items if word == "print" else vocabulary.echoed_names)(rest)
-            yield from (_printed(item, statement) for item in filter(vocabulary.is_named, items))
+            yield from (
+                _printed(item, statement, lets.get(item, item))
+                for item in filter(vocabulary.is_named, items)
+            )
 
 
 def _unrolled(text: str, loops: Mapping[str, list[str]]) -> list[str]:

@@ -1,12 +1,14 @@
 """Steps through a control block. Variables, loops and conditions never reach ngspice."""
 
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from characterize.circuit.expressions import spice_number
 from characterize.circuit.statements import Statement
 from characterize.testbenches.own.analyses import FORMS
 from characterize.testbenches.own.control import alterations, vocabulary
@@ -180,7 +182,8 @@ class Interpreter:
         run, written = self.run, statement.text[len(word) :]
         rest = self._without_redirection(written, statement)
         if word == "echo":
-            items = vocabulary.echoed_names(_VARIABLE.sub(self._if_known, rest))
+            rest = _VARIABLE.sub(self._if_known, rest)
+            items = vocabulary.echoed_names(rest)
         else:
             items = vocabulary.printed_items(_VARIABLE.sub(self._if_known, rest))
         for item in filter(vocabulary.is_named, items):
@@ -192,10 +195,19 @@ class Interpreter:
                 if len(values) == 1:
                     run.keep_printed(item, values[0])
         if word == "echo" and run.program.captures_files and ">" in written:
-            target = vocabulary.redirected(written)[1]
-            row = [self._values(name).real for name in items]
-            rows = self.files.get(target.strip("> "), []) if ">>" in target else []
-            self.files[target.strip("> ")] = [*rows, np.concatenate([[], *row]).tolist()]
+            self._capture(rest, vocabulary.redirected(written)[1])
+
+    def _capture(self, echoed: str, redirection: str) -> None:
+        """A number that is missing keeps its column, so that the others keep their names."""
+
+        def printed(name: str) -> str:
+            values = [math.nan] if name in self.run.faults else self._values(name).real.tolist()
+            return " ".join(map(repr, values))
+
+        words = vocabulary.with_echoed(echoed.replace('"', " "), printed).split()
+        row = [math.nan if (number := spice_number(word)) is None else number for word in words]
+        file = redirection.strip('> "')
+        self.files[file] = [*(self.files.get(file, []) if ">>" in redirection else []), row]
 
     def _if_known(self, found: re.Match[str]) -> str:
         """A mistake in a message costs no figure."""
@@ -299,6 +311,8 @@ class Interpreter:
 
     def _reset(self, _text: str) -> None:
         start: Any = self.run.dut.cell
+        if start.is_random and not self.run.program.captures_files:
+            self.run.dut.warn("`reset` draws no new random values here; --mc N does that")
         self.run.use(start.rebuilt(self._parameters) if self._parameters else start)
 
     def _save(self, text: str) -> None:
