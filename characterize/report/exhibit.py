@@ -47,8 +47,10 @@ def _side_by_side(records: Sequence[Record]) -> TextTable:
 def _metric_pictures(exhibit: Exhibit, records: Sequence[Record]) -> Sequence[Picture]:
     own, varied = records[0], records[0].manifest.varied
     metrics = [key for key in study_text.leading_metrics(own) if key != exhibit.against]
-    # A few named choices read better as the table alone.
-    if not varied or (len(own.rows) <= 5 and isinstance(own.rows[0][varied[0]], str | bool)):
+    # A few named choices, or a few listed experiments, read better as the table alone.
+    if not varied or len(own.manifest.swept) > 2:
+        return []
+    if len(own.rows) <= 5 and isinstance(own.rows[0][varied[0]], str | bool):
         return []
     if len(records) == 1 and not (exhibit.against or exhibit.together):
         return study_gallery(own, metrics, f"{exhibit.name}-").pictures

@@ -12,6 +12,8 @@ from characterize.report.page import (
     Paragraph,
     Picture,
 )
+from characterize.report.predictions import INTRODUCTION, prediction_tables
+from characterize.report.resized import resized_table
 from characterize.report.scores import (
     COUNTED,
     LABELS,
@@ -24,6 +26,10 @@ from characterize.report.scores import (
 from characterize.report.sheets import Sheet
 from characterize.report.tables import TextTable, to_csv
 
+_RESIZED = (
+    "A resized amplifier keeps every figure of its paper, within the rule or better. The yield "
+    "counts the mismatch samples that keep them all at once. Each paper's page has the figures."
+)
 _KEY_FIGURES = {
     "karimi2017/amplifier2": "noise.png",
     "karimi2017/chain": "spectrum.png",
@@ -41,6 +47,10 @@ def index_files(sheets: Sequence[Sheet], ngspice: int) -> dict[str, bytes | str]
     blocks: list[Block] = [Paragraph(headline(scores)), _tally(scores), Paragraph(LABELS)]
     for system, group in groupby(sheets, key=lambda sheet: sheet.name.partition("/")[0]):
         blocks += _system(system, list(group))
+    if tables := prediction_tables(sheets):
+        blocks += [Heading("Predictions"), Paragraph(INTRODUCTION), *tables]
+    if (resized := resized_table({sheet.name: sheet for sheet in sheets})).rows:
+        blocks += [Heading("Resized amplifiers"), Paragraph(_RESIZED), resized]
     blocks += [
         Heading("Scoreboard"),
         Paragraph("Every published figure, and ours beside it."),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from characterize.report.page import Block, Bullets, Heading, Page, Paragraph
 from characterize.report.paper_tables import paper_table
+from characterize.report.resized import kept_table
 from characterize.report.scores import LABELS, Score, headline, scoreboard_table
 from characterize.report.sheets import Sheet, page_files
 from characterize.study.papers import Paper, load_paper
@@ -26,6 +27,11 @@ def paper_sheets(name: str, sheets: Sequence[Sheet]) -> list[Sheet]:
         blocks += [Heading(table.title), replace(table, title="")]
         blocks.append(Bullets([f"As files in this folder: {', '.join(written)}"]))
         files |= written
+    for each in (each for each in paper.resized if each.design):
+        blocks += [
+            Heading(f"Resized: {each.original}"),
+            kept_table(by_name[each.original], by_name[each.design]),
+        ]
     listed = scoreboard_table(list(scores.values()))
     blocks += [
         Heading("Every figure"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import median
 from typing import Any
 
 from characterize.chain.run import ChainResult
@@ -18,6 +19,8 @@ from characterize.study.papers import chain_figures
 from characterize.study.results.record import Record
 from characterize.testbenches.results import Table
 
+#: The fit's columns, and their titles.
+STAGES = {"untouched": "untouched PTM", "devices_only": "device tables alone", "overlay": "shipped"}
 _INDEX = "../.."
 DIGITS = 4  # of the committed CSV files: more would show the solver's tolerance
 
@@ -93,15 +96,34 @@ def system_sheet(result: ChainResult) -> Sheet:
 
 
 def _design_results(runs: DesignRuns) -> dict[str, float]:
-    """Values, metrics, `m1.id_a`, and each exhibit's `NAME.min.METRIC` and `NAME.max.METRIC`."""
-    found: dict[str, Any] = {**runs.design.values(), **runs.nominal.rows[0]}
-    for row in runs.nominal.tables.get("devices", Table("", [])).rows:
+    """The design's values, metrics and currents (`m1.id_a`), and these:
+
+    `EXHIBIT.min.METRIC` and `CURVE.min.SERIES`, with `median` and `max` alike; `EXHIBIT.passed`
+    of `EXHIBIT.points`; and `STAGE.METRIC` of the fit. A failed design has only its values.
+    """
+    design, nominal = runs.design, runs.nominal
+    found: dict[str, Any] = design.values()
+    if nominal.failed:
+        return _numbers(found)
+    found |= nominal.rows[0]
+    for row in nominal.tables.get("devices", Table("", [])).rows:
         found[f"{row['device']}.id_a"] = row["id_a"]
+    columns: dict[tuple[str, str], Any] = {
+        (key, name): values
+        for key, c in nominal.curves.items()
+        for name, values in c.series.items()
+    }
     for exhibit, (own, *_) in runs.exhibits:
-        for key in own.metrics:
-            if None not in (column := [row[key] for row in own.rows]):
-                found[f"{exhibit.name}.min.{key}"] = min(column)
-                found[f"{exhibit.name}.max.{key}"] = max(column)
+        found[f"{exhibit.name}.passed"] = sum(bool(row.get("passed")) for row in own.rows)
+        found[f"{exhibit.name}.points"] = len(own.rows)
+        if not own.failed:
+            columns |= {(exhibit.name, key): [row[key] for row in own.rows] for key in own.metrics}
+    for (name, key), values in columns.items():
+        if len(values) and None not in values:
+            found |= {f"{name}.{each.__name__}.{key}": each(values) for each in (min, median, max)}
+    for row in (row for table in runs.fit for row in table.rows):
+        if row["design"] == design.name and "metric" in row:
+            found |= {f"{stage}.{row['metric']}": row[stage] for stage in STAGES}
     return _numbers(found)
 
 

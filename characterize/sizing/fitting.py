@@ -177,10 +177,10 @@ def _compare(
 
 
 def _shown(subject: Subject, *, is_first: bool) -> dict[str, Any]:
-    """The fitted figures, and the main design's others that are quick to measure."""
-    quick = subject.design.testbench.default_metrics(many_points=True) if is_first else ()
+    """The fitted figures, and the main design's others that a run of it gives."""
+    usual = subject.design.testbench.default_metrics(many_points=False) if is_first else ()
     published = subject.design.published.figures
-    return {key: each for key, each in published.items() if key in quick} | dict(subject.figures)
+    return dict(subject.figures) | {key: each for key, each in published.items() if key in usual}
 
 
 def _rounded(value: float) -> float:

@@ -66,6 +66,17 @@ class PaperTable:
 
 
 @dataclass(frozen=True)
+class Resized:
+    """An amplifier of the paper's, and our attempt to beat its PEF."""
+
+    original: str
+    pef: float
+    #: With none, the original is the best that was found, and `note` says why.
+    design: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
 class Paper:
     source: str
     format: int = FORMAT
@@ -73,8 +84,7 @@ class Paper:
     chain: Mapping[str, Figure] = field(default_factory=dict)
     figures: Mapping[str, Entry] = field(default_factory=dict)
     tables: tuple[PaperTable, ...] = ()
-    #: Each resized design, and the one that it sets out to beat.
-    resized: Mapping[str, str] = field(default_factory=dict)
+    resized: tuple[Resized, ...] = ()
 
 
 def paper_names() -> list[str]:
