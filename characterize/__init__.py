@@ -29,6 +29,7 @@ _PUBLIC = {
     "size": "characterize.api.sizing",
     "fit": "characterize.api.sizing",
     "run_chain": "characterize.api.chain",
+    "load_system": "characterize.api.chain",
     "write_report": "characterize.api.report",
     "doctor": "characterize.api.doctor",
 }

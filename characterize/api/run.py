@@ -58,6 +58,7 @@ def run(
     sampling: str | None = None,
     sigma: Mapping[str, float | str] | None = None,
     until_yield: float | str | None = None,
+    layout: _Path | None = None,
 ) -> Results:
     """Build a `Study` and run it. `deck` is a file for the deck of its single point.
 
@@ -68,7 +69,7 @@ def run(
         design, set=set, tech=tech, corner=corner, temp=temp, metrics=metrics, limits=limits,
         sweep=sweep, zip=zip, points=points, corners=corners, supplies=supplies, temps=temps,
         mc=mc, seed=seed, sample=sample, variation=variation, nominal=nominal, strict=strict,
-        sampling=sampling, sigma=sigma,
+        sampling=sampling, sigma=sigma, layout=layout,
     )  # fmt: skip
     if deck is not None:
         write_file(Path(deck), study.deck())

@@ -71,16 +71,19 @@ class Study:
         strict: bool = False,
         sampling: str | None = None,
         sigma: Mapping[str, float | str] | None = None,
+        layout: _Path | None = None,
     ) -> None:
-        loaded, pinned = variant(design, set, tech, corner, temp), pinned_paths(set, corner, temp)
+        loaded = variant(design, set, tech, corner, temp, layout)
+        pinned = pinned_paths(set, corner, temp)
         given = {"sweep": sweep, "zip": zip, "points": points, "corners": corners, "temps": temps}
         given |= {"supplies": supplies, "mc": mc, "seed": seed, "sample": sample}
         given |= {"variation": variation, "metrics": metrics, "sampling": sampling, "sigma": sigma}
         self._plan = plan = _plan(loaded, given, limits, pinned, nominal)
         varied = (*plan.swept, *plan.conditions)
         changed = [p for p in dict.fromkeys([*changed_paths(design), *pinned]) if p not in varied]
+        changed = [path for path in changed if path in loaded.values()]  # a layout fixes its sizes
         self._arguments = [*command_arguments(loaded, changed, tech), *[STRICT] * strict]
-        self._arguments += plan.samples.arguments
+        self._arguments += plan.samples.arguments + ["--layout", str(layout)] * (layout is not None)
 
     @property
     def design(self) -> Design:

@@ -9,6 +9,7 @@ from characterize.inputs.places import Where
 from characterize.study.design.file import DesignLike, is_deck, load_deck, load_design, parse_design
 from characterize.study.design.model import Design
 from characterize.study.results.manifest import flat
+from characterize.study.staged import Staged
 
 
 def variant(
@@ -17,6 +18,7 @@ def variant(
     tech: str | PathLike[str] | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
+    layout: str | PathLike[str] | None = None,
 ) -> Design:
     """Load a design and change it. `tech` comes first, so the rest applies to the new sizes."""
     if tech is not None and not isinstance(design, Design) and is_deck(design):
@@ -30,6 +32,11 @@ def variant(
 
         with Where("--tech").blamed():
             loaded = retarget(loaded, find_technology(fspath(tech)))
+    if layout is not None:
+        from characterize.study.design.layout import laid_out
+
+        with Where("--layout").blamed():
+            loaded = laid_out(loaded, Path(layout))
     loaded = loaded.set(set or {}, Where("--set"))
     if corner is not None:
         loaded = loaded.set({"corner": corner}, Where("--corner"))
@@ -64,6 +71,8 @@ def changed_paths(design: DesignLike) -> list[str]:
     """Where a loaded design has come to differ from its file."""
     if not isinstance(design, Design) or not design.where.text:
         return []
+    if isinstance(design, Staged):
+        return list(design.written)
     written = parse_design(design.where, design.name, design.folder).values()
     return [path for path, value in design.values().items() if value != written.get(path)]
 
@@ -72,6 +81,7 @@ def command_arguments(design: Design, paths: list[str], tech: object = None) -> 
     """The words after `characterize run` that give this design, with no study."""
     origin, values = design.where.origin, design.values()
     words = [f"./{origin}" if origin.startswith("-") else origin]
+    words += design.arguments if isinstance(design, Staged) else ()
     words += ["--nominal"] * ("study" in design.sections)
     words += ["--tech", str(tech)] * (tech is not None)
     return words + [word for p in paths for word in ("--set", f"{p}={flat(values[p])}")]

@@ -31,6 +31,12 @@ CornerOption = Annotated[
 TempOption = Annotated[
     str | None, typer.Option("--temp", metavar="CELSIUS", help="Temperature in °C.")
 ]
+LayoutOption = Annotated[
+    str | None,
+    typer.Option(
+        "--layout", metavar="FILE", help="An extracted netlist, in its schematic's place."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print flat rows as JSON, in SI units.")]
 JobsOption = Annotated[
     int | None, typer.Option("--jobs", metavar="N", min=1, help="Worker processes; all cores.")

@@ -12,6 +12,7 @@ from characterize.cli.common import (
     DesignArgument,
     JobsOption,
     JsonOption,
+    LayoutOption,
     LimitOption,
     NoCacheOption,
     SetOption,
@@ -32,6 +33,7 @@ def command(
     tech: TechOption = None,
     corner: CornerOption = None,
     temp: TempOption = None,
+    layout: LayoutOption = None,
     metrics: Annotated[str | None, option("--metrics", "A,B", "Only these, or `all`.")] = None,
     limit: LimitOption = None,
     sweep: Annotated[
@@ -79,6 +81,10 @@ def command(
     json: JsonOption = False,
 ) -> None:  # fmt: skip
     """Measure a design, deck or CACE datasheet, over sweeps, corners and Monte Carlo."""
+    from characterize.study.running.warm_up import warm_up
+
+    warm_up(1 if scheduler else jobs, bool(sweep or points or corners or mc))
+
     from characterize.api.run import run
     from characterize.api.sampling import stream_to_csv, yield_verdict
     from characterize.api.study import Study
@@ -88,6 +94,7 @@ def command(
     changes: dict[str, Any] = {
         "set": assignments("--set", set),
         "tech": tech,
+        "layout": layout,
         "corner": corner,
         "temp": temp,
     }

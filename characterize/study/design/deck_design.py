@@ -50,10 +50,10 @@ class DeckTestbench:
 
 def deck_design(
     path: Path, technology: Technology | None = None, cell: Builder | None = None, *,
-    measured: bool = True,
+    measured: bool = True, layout: Path | None = None,
 ) -> Design:  # fmt: skip
     """`cell` is drawn for the deck to instantiate. Without `measured`, it need measure nothing."""
-    parsed = parse_deck(path, technology, as_testbench=True)
+    parsed = parse_deck(path, technology, as_testbench=True, layout=layout)
     top = parsed.library.at("")
     program, steps = read_program(top.commands), deck_steps(top)
     if measured and not program.metrics:
