@@ -79,6 +79,8 @@ class Technology(ABC):
     overlay: Overlay | None = None
     #: What was ignored in reading a user's files, a line each.
     notes: tuple[str, ...] = ()
+    #: The OSDI files of its Verilog-A models.
+    compiled: tuple[str, ...] = ()
 
     #: Whether a transistor may come with parasitic elements, which `wrapped` gives.
     wraps: ClassVar[bool] = False

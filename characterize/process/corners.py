@@ -24,7 +24,8 @@ def at_each_corner(reader: Reader, path: Path, top: Block, name: str) -> Library
     """
     called = list(dict.fromkeys(reader.called))
     choices = [(section, _alternatives(reader, file, section, called)) for file, section in called]
-    choices.sort(key=lambda each: (-len(each[1]), not _word(each[0])))  # the transistors' first
+    # The transistors' line names the corners. It has skewed ones, or else the most.
+    choices.sort(key=lambda each: ("fs" not in map(usual_corner, each[1]), -len(each[1])))
     written = next((_word(s) or _name(s) for s, others in choices if others or _word(s)), "tt")
     names, instead = {usual_corner(written): written}, dict[str, dict[str, str]]()
     for section, others in choices:

@@ -101,8 +101,6 @@ class LibraryTechnology(CardTechnology):
     devices: Mapping[tuple[Polarity, str], Device]
     #: The names of the library's files. A netlist's own `.lib` of one of them is skipped.
     files: tuple[str, ...] = ()
-    #: The OSDI files of its Verilog-A models.
-    compiled: tuple[str, ...] = ()
 
     def scope(self) -> Scope:
         return _top_scope(self.library, self.corner)

@@ -139,8 +139,9 @@ def cell_of(
         cell.transistors[key], cell.elements[key] = device, part._replace(model=card.name)
         cards.discard(part.model)
     cell.models = {key: flat.cards[key].text for key in sorted(cards)}
-    named = base.compiled if isinstance(base, LibraryTechnology) else ()
-    cell.models |= {line: line for line in osdi.loading(files_for(flat.cards.values(), named))}
+    cell.models |= {
+        line: line for line in osdi.loading(files_for(flat.cards.values(), base.compiled))
+    }
     return cell
 
 

@@ -48,14 +48,14 @@ def flagged_models() -> tuple[str, ...]:
 def files_for(cards: Iterable[Card], named: Sequence[str]) -> list[str]:
     """The compiled models that these cards need, from among those flagged and those `named`.
 
-    A technology that names any gets one at least, so that all its circuits go to one ngspice.
+    If any is named there is one at least, so that all of a study's circuits go to one ngspice.
     """
-    files = {}
+    files, named = {}, (*flagged_models(), *named)
     for card in cards:
         if card.device not in ("osdi", *MOS_TYPES):
             continue
         module = card.kind if card.device == "osdi" else card.device
-        offered = (each for each in (*flagged_models(), *named) if _has_module(each, module))
+        offered = (each for each in named if _has_module(each, module))
         if not (found := next(offered, None)):
             raise InputError(
                 f"{card.place}: the model {card.title!r} is of type {module!r}, which is not "

@@ -14,8 +14,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from characterize.process.verilog_a import flagged_models
 from characterize.spice.errors import SimulationError
-from characterize.spice.library import find_library, worker_environment
+from characterize.spice.library import find_library, osdi_library, worker_environment
+from pyspice_cells.technology import Technology
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -111,6 +113,11 @@ def in_worker(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
 def ngspice_version(library: str = "") -> int:
     """Of this library, or of the usual one."""
     return in_worker(_version, library or find_library())
+
+
+def osdi_version(technology: Technology) -> int | None:
+    """That of the ngspice that loads Verilog-A models, if this technology's circuits go to it."""
+    return ngspice_version(osdi_library()) if technology.compiled or flagged_models() else None
 
 
 def _version(library: str) -> int:

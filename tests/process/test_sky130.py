@@ -1,9 +1,10 @@
-"""On the real PDK. `.ci/sky130.sh` fetches its models and runs these."""
+"""On the real PDK. `.ci/pdks.sh` fetches its models and runs these."""
 
 import math
 import statistics
 
 import pytest
+from installed import needs_pdk
 from netlist_files import write
 from support import ROOT, json_rows, measured, plain_ngspice
 
@@ -24,7 +25,7 @@ from pyspice_cells.variation import mismatch_deviations, sampled
 FOLDER = open_pdks()["sky130"].folder()
 LIBRARY = FOLDER and FOLDER / "sky130.lib.spice"
 EXAMPLES = ROOT / "examples" / "sky130"
-needs_models = pytest.mark.skipif(not LIBRARY, reason="SkyWater's models are not installed")
+needs_models = needs_pdk("sky130")
 
 OTA = """** sch_path: ota.sch
 .lib /somewhere/else/sky130A/libs.tech/ngspice/sky130.lib.spice tt

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from netlist_files import OTA, ota_design, refused, write
-from support import measured
+from support import measured, plain_ngspice
 
 from characterize.study.design.draft import draft_design
 from characterize.study.design.file import load_design
@@ -121,3 +121,59 @@ def test_shipped_cards_that_were_edited_stay_the_user_s_own():
     assert tomllib.loads(draft_design("ota.cir"))["technology"] == "ptm180"
     write("ptm180.lib", Path("ptm180.lib").read_text().replace("vth0=0.3999", "vth0=0.35"))
     assert "technology" not in tomllib.loads(draft_design("ota.cir"))
+
+
+CARD = ".model n nmos vto=0.5 kp=200u lambda=0.02\n.model p pmos vto=-0.5 kp=80u lambda=0.02\n"
+DRIVE = "Vdd vdd 0 1.8\nVin in 0 dc 0.8 ac 1\n"
+#: Decks that work, each with its output on `out`.
+WORKING = {
+    "inverting": ".subckt s in out vdd vss\nM1 out in k vss n w=100u l=1u\nRs k vss 5k\n"
+    f"RL vdd out 15k\n.ends\n{DRIVE}X1 in out vdd 0 s\n",
+    "load outside": f".subckt s in out vss\nM1 out in vss vss n w=4u l=1u\n.ends\n{DRIVE}"
+    "X1 in out 0 s\nRL vdd out 20k\n",
+    "odd names": ".subckt s a y hi lo\nM1 y a lo lo n w=4u l=1u\nRL hi y 20k\n.ends\n"
+    "V1 3 0 1.8\nV2 1 0 ac 1 dc 0.8\nX1 1 out 3 0 s\n",
+    "arguments": ".subckt s in out vdd vss r=1k\nM1 out in vss vss n w=4u l=1u\nRL vdd out {r}\n"
+    f".ends\n{DRIVE}X1 in out vdd 0 s r=20k\n",
+    "divider": ".subckt s in out casc vdd vss\nM1 k in vss vss n w=4u l=1u\nRL vdd out 15k\n"
+    f"M2 out casc k vss n w=8u l=1u\n.ends\n{DRIVE}X1 in out c vdd 0 s\nR1 vdd c 5k\nR2 c 0 13k\n",
+    "flat": "V1 1 0 1.8\nV2 2 0 dc 0.8 ac 1\nM1 out 2 0 0 n w=4u l=1u\nR1 1 out 20k\n",
+    "split rails": ".subckt s in out vdd vss\nM1 out in vss vss n w=4u l=1u\nRL vdd out 20k\n"
+    ".ends\nV1 p 0 0.9\nV2 q 0 -0.9\nVin in 0 dc -0.1 ac 1\nX1 in out p q s\n",
+}
+
+
+@pytest.mark.parametrize("name", WORKING)
+def test_a_draft_of_a_working_stage_has_the_deck_s_gain(name):
+    deck = f"t\n{CARD}{WORKING[name]}"
+    commands = ".control\nac lin 1 1k 1k\nlet gain = db(out)\nprint gain\nquit\n.endc\n"
+    drafted = write("a.toml", draft_design(write("a.cir", deck)))
+    gain = measured(drafted, ["gain_db"]).metrics["gain_db"]
+    assert gain == pytest.approx(plain_ngspice(deck + commands)["gain"], abs=0.01)
+
+
+def test_a_draft_that_does_not_run_says_so():
+    deck = f"t\n{CARD}{WORKING['flat'].replace('dc 0.8', 'dc 0')}"
+    assert draft_design(write("a.cir", deck)).startswith("# It does not run as drafted: an output")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"t\n{CARD}{WORKING['inverting'].replace('vss n', 'vss nn')}", "unknown model 'nn'"),
+        (f"t\n{CARD}{WORKING['inverting'].replace('vss n', 'vss nmos')}", "unknown model 'nmos'"),
+        (f"t\n{CARD}{WORKING['inverting'].replace('0 s', '0 ss')}", "unknown subcircuit 'ss'"),
+        (f"t\n{CARD}{WORKING['flat']}D1 out 1 dx\n", "unknown model 'dx'"),
+        (KICAD, "name a technology for it with --tech"),
+    ],
+)
+def test_a_device_that_nothing_defines_is_refused(text, message):
+    assert message in refused(draft_design, write("a.cir", text))
+
+
+@pytest.mark.parametrize(
+    ("device", "technology"), [("nfet_03v3", "gf180mcu"), ("sg13_lv_nmos", "ihp-sg13g2")]
+)
+def test_a_pdk_s_devices_name_its_technology(device, technology):
+    text = f"t\n.subckt a in out vdd vss\nX1 out in vss vss {device} w=1u l=1u\n.ends\n"
+    assert tomllib.loads(draft_design(write("a.cir", text)))["technology"] == technology
