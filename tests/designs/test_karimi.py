@@ -1,14 +1,15 @@
-"""Karimi's amplifiers: the paper's figures at fixed tolerances, and its noise equations."""
+"""Karimi's amplifiers: the paper's figures within 10 % or 1 dB, and its noise equations."""
 
 import math
 
 import pytest
-from support import nominal
+from support import measured, nominal
 
 from characterize.circuit.deck import Deck
 from characterize.measure.noise import band_power
 from characterize.spice.simulator import simulator
 from characterize.study.design.file import load_design
+from characterize.study.exhibits import design_exhibits
 from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
 from pyspice_cells.element import Element, source
 from pyspice_cells.units import BOLTZMANN
@@ -22,26 +23,30 @@ FOUR_KT = 4 * BOLTZMANN * 310.15
 )
 def test_the_performance_summary(name, power, low, high, noise):
     found = nominal(f"karimi2017/{name}").metrics
-    assert found["power_w"] == pytest.approx(power, rel=0.1)
-    assert found["gain_db"] == pytest.approx(39, abs=1.5)
-    assert (found["f_low_hz"], found["f_high_hz"]) == pytest.approx((low, high), rel=0.3)
-    assert found["noise_vrms"] == pytest.approx(noise, rel=0.25)
+    ours = [found[key] for key in ("power_w", "f_low_hz", "f_high_hz", "noise_vrms")]
+    assert ours == pytest.approx([power, low, high, noise], rel=0.1, abs=0)
+    assert found["gain_db"] == pytest.approx(39, abs=1)
 
 
 def test_the_channel_has_58_db():
-    assert nominal("karimi2017/channel").metrics["gain_db"] == pytest.approx(58, abs=1.5)
+    assert nominal("karimi2017/channel").metrics["gain_db"] == pytest.approx(58, abs=1)
 
 
-@pytest.mark.parametrize(
-    ("name", "outputs"),
-    [("amplifier1", ("m4", "m8")), ("amplifier2", ("m4", "m5")), ("opamp", ("m4", "m5"))],
-)
-def test_the_currents_of_the_tables(name, outputs):
+@pytest.mark.parametrize("name", ["amplifier1", "amplifier2", "opamp"])
+def test_the_currents_of_the_tables(name):
     ours = {row["device"]: row for row in nominal(f"karimi2017/{name}").tables["devices"].rows}
     for device, paper in load_design(f"karimi2017/{name}").published.devices.items():
-        assert ours[device]["id_a"] == pytest.approx(
-            paper.id, rel=0.5 if device in outputs else 0.15
-        )
+        assert ours[device]["id_a"] == pytest.approx(paper.id, rel=0.1)
+
+
+def test_amplifier_ones_rejection_is_limited_by_its_pairs_and_not_by_its_tail():
+    design = load_design("karimi2017/amplifier1")
+    (plan,) = [plans[0] for each, plans in design_exhibits(design) if each.name == "rejection"]
+    published, long_tail, *cured = (
+        measured(design, ["cmrr_db", "psrr_db"], point.values).metrics for point in plan.points
+    )
+    assert long_tail == pytest.approx(published, abs=1)
+    assert all(each["cmrr_db"] >= 60 and each["psrr_db"] >= 58 for each in cured)
 
 
 def isolated_noise(deck, point, name, f):

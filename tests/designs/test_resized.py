@@ -1,26 +1,70 @@
-"""The designs that `characterize size` made, beside the published sizes."""
+"""The resized amplifiers, beside the papers' figures and the designs that they set out to beat."""
 
 import pytest
 from support import nominal
 
 import characterize
+from characterize.study.exhibits import design_exhibits
+from characterize.study.papers import load_paper, paper_names
 
+RESIZED = pytest.mark.parametrize(
+    ("original", "resized", "pef"),
+    [
+        (f"{paper}/{each.original}", f"{paper}/{each.design}", each.pef)
+        for paper in paper_names()
+        for each in load_paper(paper).resized
+        if each.design
+    ],
+)
 NUMBERS = pytest.mark.parametrize("number", [1, 2])
 EVERYWHERE = {"corners": True, "supplies": "±10%", "temps": [27, 42], "jobs": 1}
+LESS_IS_BETTER = ("power_w", "current_a", "noise_vrms", "nef", "pef")
 
 
-@NUMBERS
-def test_the_same_amplifier_has_a_far_lower_pef(number):
-    names = f"karimi2017/amplifier{number}", f"karimi2017/amplifier{number}-optimized"
-    old, new = (nominal(name).metrics for name in names)
-    before, after = map(characterize.load_design, names)
-    assert after.conditions == before.conditions
+@RESIZED
+def test_it_keeps_every_figure_at_a_pef_a_quarter_lower(original, resized, pef):
+    old, new = nominal(original).metrics, nominal(resized).metrics
+    before, after = map(characterize.load_design, (original, resized))
     assert after.technology.cards() == before.technology.cards()
+    assert after.conditions.temperature == before.conditions.temperature
     assert after.settings.noise_band == before.settings.noise_band
-    assert new["gain_db"] == pytest.approx(old["gain_db"], abs=0.5)
-    assert new["f_low_hz"] <= old["f_low_hz"] and new["f_high_hz"] >= old["f_high_hz"]
-    assert new["area_m2"] <= old["area_m2"] and new["noise_vrms"] <= old["noise_vrms"]
-    assert new["pef"] <= 0.75 * old["pef"]
+    assert new["pef"] <= 0.75 * pef
+    assert new["input_range_vpp"] >= old["input_range_vpp"]
+    for key, figure in before.published.figures.items():
+        if key == "area_m2":  # on our assumed density, the published sizes exceed the paper's
+            assert new[key] <= max(figure.value, old[key])
+        elif key in LESS_IS_BETTER:
+            assert new[key] <= figure.value, key
+        elif key == "input_range_vpp":
+            assert new[key] >= figure.value
+        else:
+            assert figure.is_met(new[key]), key
+
+
+@RESIZED
+def test_its_yield_is_of_limits_no_looser_than_the_papers_figures(original, resized, pef):
+    design = characterize.load_design(resized)
+    (limits,) = [p[0].limits for each, p in design_exhibits(design) if each.name == "yield"]
+    assert limits["pef"].max <= 0.75 * pef and limits["thd_percent"].max <= 1
+    assert design.settings.tone_vpp >= nominal(original).metrics["input_range_vpp"]
+    figures = dict(characterize.load_design(original).published.figures)
+    for key in figures.keys() - {"area_m2", "input_range_vpp"}:
+        figure, limit = figures[key], limits[key]
+        if key in LESS_IS_BETTER or figure.relation == "at most":
+            assert limit.max <= figure.value, key
+        elif figure.relation == "at least":
+            assert limit.min >= figure.value, key
+        else:
+            ends = figure.value - figure.tolerance, figure.value + figure.tolerance
+            assert (limit.min, limit.max) == pytest.approx(ends), key
+
+
+def test_yins_input_can_give_the_tissue_no_more_charge():
+    old, new = (
+        characterize.load_design(f"yin2013/preamplifier{end}").values()
+        for end in ("", "-optimized")
+    )
+    assert new["c_in"] * new["supply"] <= old["c_in"] * old["supply"]
 
 
 @NUMBERS

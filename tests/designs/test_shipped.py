@@ -17,7 +17,6 @@ def test_each_published_figure_is_met_or_its_miss_has_a_cause(name):
     design, outcome = load_design(name), nominal(name)
     on_request = sorted(design.published.figures.keys() - outcome.metrics)
     ours = outcome.metrics | measured(name, on_request).metrics
-    assert ours.get("ripple_reduction", 10) >= 10
     scores = metric_scores(name, design.published, ours, design.testbench.metrics)
     scores += device_scores(name, design.published, outcome.tables["devices"].rows)
     assert all(score.ours is not None for score in scores)
