@@ -4,6 +4,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from characterize.chain.shipped import is_system, system_text
 from characterize.inputs.fields import unit_of
 from characterize.process.pdks import open_pdks
 from characterize.report.tables import format_quantity
@@ -73,7 +74,7 @@ def models(tech: str | PathLike[str], *, corner: str | None = None) -> str:
 
 
 def init(design: str | PathLike[str], *, tech: str | PathLike[str] | None = None) -> str:
-    """A commented design file to start from: a copy of a design, or a draft for a netlist.
+    """A commented design file to start from: a design or system, copied, or a netlist's draft.
 
     `tech` supplies the models of a netlist that has none.
 
@@ -87,6 +88,8 @@ def init(design: str | PathLike[str], *, tech: str | PathLike[str] | None = None
         return draft_design(Path(design), tech or "")
     if tech:
         raise InputError("--tech is for a netlist; `characterize size --tech` moves a design")
+    if is_system(design):
+        return system_text(design)
     loaded = load_design(design)
     return "".join([_HEAD, _own_text(loaded), *_hints(loaded)])
 

@@ -105,7 +105,7 @@ def test_one_amplifier_runs_over_corners_and_mismatch(name):
     assert all(row["status"] == "ok" and row["gain_db"] > 24 for row in rows)
     typical = [row["offset_v"] for row in rows if row["corner"] == "tt"]
     causes = measured(variant(OTA, tech=name), ["offset_v"], detail=True).tables["offset"].rows
-    linear = math.hypot(*(row["sigma_v"] for row in causes))
+    linear = math.hypot(*(row["offset_v"] for row in causes))
     assert statistics.stdev(typical) == pytest.approx(linear, rel=0.6)  # of 12 samples
 
 
