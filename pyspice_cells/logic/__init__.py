@@ -1,1 +1,1 @@
-"""Static CMOS gates and current-starved delays: blocks that other cells place."""
+"""Static CMOS gates, flip-flops and current-starved delays: blocks that other cells place."""

@@ -1,6 +1,6 @@
 """Static CMOS gates: blocks for `Cell.place`, with the inputs `a` and `b` and the output `y`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspice_cells.cell import Cell
 from pyspice_cells.technology import Technology
@@ -13,6 +13,9 @@ class Gate:
 
     n: Mos
     p: Mos
+
+    def times(self, copies: int) -> "Gate":
+        return Gate(replace(self.n, m=self.n.m * copies), replace(self.p, m=self.p.m * copies))
 
 
 def smallest_gate(tech: Technology, drive: float = 1.0, flavour: str = "") -> Gate:
@@ -39,6 +42,13 @@ def nand(tech: Technology, size: Gate) -> Cell:
     return cell
 
 
+def and_gate(tech: Technology, size: Gate) -> Cell:
+    cell = Cell("and", tech, "a b y vdd vss")
+    cell.place("nand", nand(tech, size), y="y_n")
+    cell.place("invert", inverter(tech, size), a="y_n")
+    return cell
+
+
 def nor(tech: Technology, size: Gate) -> Cell:
     """`a` is the faster input: its PMOS is next to the output."""
     cell = Cell("nor", tech, "a b y vdd vss")
@@ -54,6 +64,21 @@ def transmission_gate(tech: Technology, size: Gate) -> Cell:
     cell = Cell("transmission_gate", tech, "a y on on_n vdd vss")
     cell.nmos("mn", size.n, d="y", g="on", s="a", role="switch")
     cell.pmos("mp", size.p, d="y", g="on_n", s="a", role="switch")
+    return cell
+
+
+def multiplexer(tech: Technology, size: Gate) -> Cell:
+    """Passes `a` while `on` is high, and `b` while its complement `on_n` is."""
+    cell = Cell("multiplexer", tech, "a b y on on_n vdd vss")
+    cell.place("pass1", transmission_gate(tech, size))
+    cell.place("pass2", transmission_gate(tech, size), a="b", on="on_n", on_n="on")
+    return cell
+
+
+def xor(tech: Technology, size: Gate) -> Cell:
+    """Takes each input's complement too. It passes `b` or `b_n` on, and restores nothing."""
+    cell = Cell("xor", tech, "a a_n b b_n y vdd vss")
+    cell.place("", multiplexer(tech, size), a="b_n", on="a", on_n="a_n")
     return cell
 
 

@@ -1,6 +1,6 @@
 """The switches of a time multiplexer: pass gates, or T-networks of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from pyspice_cells.cell import SIDES, Cell
@@ -49,18 +49,15 @@ class Serializer:
         return "ref vdd vss" if self.network == "t" else "vdd vss"
 
     def _switch(self, tech: Technology, copies: int) -> Cell:
-        def many(size: Gate) -> Gate:
-            return Gate(replace(size.n, m=size.n.m * copies), replace(size.p, m=size.p.m * copies))
-
         cell = Cell("switch", tech, f"a out sel {self._rails}")
-        series = transmission_gate(tech, many(self.series))
-        cell.place("driver", inverter(tech, many(self.driver)), a="sel", y="sel_n")
+        series = transmission_gate(tech, self.series.times(copies))
+        cell.place("driver", inverter(tech, self.driver.times(copies)), a="sel", y="sel_n")
         if self.c_stray:
             cell.capacitor("c_stray", copies * self.c_stray, "a", "out", on_chip=False)
         if self.network == "pass-gate":
             cell.place("series", series, y="out", on="sel", on_n="sel_n")
             return cell
-        shunt = transmission_gate(tech, many(self.shunt or self.series))
+        shunt = transmission_gate(tech, (self.shunt or self.series).times(copies))
         cell.place("series1", series, y="middle", on="sel", on_n="sel_n")
         cell.place("series2", series, a="middle", y="out", on="sel", on_n="sel_n")
         cell.place("shunt", shunt, a="ref", y="middle", on="sel_n", on_n="sel")

@@ -1,0 +1,1 @@
+"""Testbenches of data converters, and of the logic that selects their channel."""

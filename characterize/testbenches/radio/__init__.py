@@ -1,0 +1,1 @@
+"""Testbenches of what works at a carrier: oscillators, modulators, receivers and power paths."""

@@ -1,0 +1,1 @@
+"""What works at a carrier: transmitters, receivers, and the path of its power."""
