@@ -2,13 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint setup benchmarks
+.PHONY: report test test-all lint setup benchmarks manual
 
 report: setup
 	$(BIN)/characterize report
 
 test: lint
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
+
+test-all: lint
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+manual: setup
+	$(BIN)/sphinx-build -q -W docs build/manual
 
 lint: setup
 	$(BIN)/ruff check .

@@ -19,6 +19,7 @@ _PUBLIC = {
     "Study": "characterize.api.study",
     "run": "characterize.api.run",
     "run_datasheet": "characterize.api.cace",
+    "assert_limits": "characterize.api.testing",
     "sensitivity": "characterize.api.run",
     "estimate_yield": "characterize.api.yields",
     "worst_case": "characterize.api.worst_case",

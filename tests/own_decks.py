@@ -1,11 +1,10 @@
 """What the tests of users' own testbenches share."""
 
-import os
 import re
 import subprocess
 from pathlib import Path
 
-from support import ROOT
+from support import ROOT, ngspice_program
 
 from characterize import load_design
 from characterize.study.point import Point
@@ -39,7 +38,7 @@ def figures_of(text, values=None):
 
 def printed_by_ngspice(text):
     """Each `name = value` that plain ngspice prints, and all that it prints."""
-    command = [os.environ.get("NGSPICE", "ngspice"), "-b", write(f"{text}\n.end\n", "plain.cir")]
+    command = [ngspice_program(), "-b", write(f"{text}\n.end\n", "plain.cir")]
     said = subprocess.run(command, capture_output=True, text=True, check=False).stdout
     found = re.findall(r"(?m)^(?:\w+\.)?(\S+?)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)", said)
     return {name: float(value) for name, value in found}, said

@@ -8,6 +8,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from characterize.spice.library import find_program
 from characterize.study.design.file import load_design
 from characterize.study.point import Point
 from characterize.study.running.runner import run_points
@@ -57,10 +58,14 @@ def nominal(name):
     return outcome
 
 
+def ngspice_program():
+    return os.environ.get("NGSPICE") or find_program()
+
+
 def plain_ngspice(deck):
     """The `name = value` lines that `ngspice -b` prints for a deck's text."""
     Path("deck.cir").write_text(deck, encoding="utf-8")
-    program = os.environ.get("NGSPICE", "ngspice")
+    program = ngspice_program()
     done = subprocess.run([program, "-b", "deck.cir"], capture_output=True, text=True, check=True)
     assert not re.search(r"(?im)^\s*(error|fatal)", done.stdout + done.stderr), done.stderr
     printed = re.findall(r"(?m)^(\w+)\s*=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)", done.stdout)

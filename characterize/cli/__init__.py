@@ -6,15 +6,30 @@ It may import every other package.
 import importlib
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from characterize.cli.common import say_written
+from characterize.cli.help import TASKS, ByTask, examples
 from characterize.cli.osdi_option import with_osdi
 
-_COMMANDS = (
-    "list", "init", "models", "netlist", "table", "run", "diff", "noise", "devices", "size",
-    "yield", "worst", "fit", "chain", "report", "doctor",
-)  # fmt: skip
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib import metadata
+
+        print(f"neurospice {metadata.version('neurospice')}")
+        raise typer.Exit
+
+
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
 
 
 def application() -> typer.Typer:
@@ -22,14 +37,16 @@ def application() -> typer.Typer:
         help="Transistor-level characterization of neural-recording front ends.\n\n"
         "Exit status: 0 done; 1 a limit was missed or a point failed; 2 bad input or set-up.",
         no_args_is_help=True,
-        add_completion=False,
+        cls=ByTask,
+        epilog="`characterize demo` goes from nothing to a datasheet.",
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(lambda: None)
-    for name in _COMMANDS:
-        app.command(name)(importlib.import_module(f"{__name__}.{name}_command").command)
+    app.callback()(_options)
+    for name, lines in (each for commands in TASKS.values() for each in commands.items()):
+        command = importlib.import_module(f"{__name__}.{name}_command").command
+        app.command(name, epilog=examples(lines))(command)
     return app
 
 
@@ -42,3 +59,5 @@ def main() -> None:
         from characterize.cli.common import exit_status
 
         sys.exit(exit_status(error))
+    finally:
+        say_written()

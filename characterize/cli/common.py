@@ -2,19 +2,24 @@
 
 import json
 import math
+import os
 import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 FAILED = 1
 BAD_INPUT = 2
+_MOST_NAMED = 8
 
 DesignArgument = Annotated[
     str,
     typer.Argument(
-        metavar="DESIGN", help="A shipped name such as karimi2017/amplifier2, or a TOML file."
+        metavar="DESIGN",
+        help="A shipped name such as karimi2017/amplifier2, a TOML file, or a SPICE deck.",
     ),
 ]
 SetOption = Annotated[
@@ -100,6 +105,30 @@ def print_json(rows: Iterable[Mapping[str, Any]]) -> None:
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
         print(f"warning: {message}", file=sys.stderr)
+
+
+def say_written() -> None:
+    """Name the files that the command wrote; of many, their folders."""
+    writing = sys.modules.get("characterize.inputs.writing")  # only loaded if it was needed
+    paths = list(dict.fromkeys(writing.WRITTEN)) if writing else []
+    folders: dict[Path, list[Path]] = {}
+    for path in paths:
+        folders.setdefault(path.parent, []).append(path)
+    if len(folders) > _MOST_NAMED:
+        above = Path(os.path.commonpath([folder.resolve() for folder in folders]))
+        tops = Counter(above / path.resolve().relative_to(above).parts[0] for path in paths)
+        folders = {}
+        for top, count in tops.items():
+            name = os.path.relpath(top)
+            print(
+                f"Wrote {count} files in {name}" if top.is_dir() else f"Wrote {name}",
+                file=sys.stderr,
+            )
+    for folder, files in folders.items():
+        named = ", ".join(path.name for path in files[:_MOST_NAMED])
+        more = f" and {len(files) - _MOST_NAMED} more" * (len(files) > _MOST_NAMED)
+        listed = files[0] if len(files) == 1 else f"{named}{more} in {folder}"
+        print(f"Wrote {listed}", file=sys.stderr)
 
 
 def exit_status(error: Exception) -> int:

@@ -52,4 +52,4 @@ def command(
         print_json(fitted.to_rows())
     else:
         print("\n".join(table.to_terminal() for table in fitted_tables(fitted)), end="")
-    print(f'Wrote {out}. To use it, a design says: overlay = "{out.as_posix()}"', file=sys.stderr)
+    print(f'To use the overlay, a design says: overlay = "{out.as_posix()}"', file=sys.stderr)

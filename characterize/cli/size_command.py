@@ -91,6 +91,6 @@ def command(
         f"at {sized.conditions} conditions" if sized.conditions > 1 else "at the nominal condition"
     )
     verdict = f"meets every limit {checked}" if sized.met else "is the nearest that was found"
-    print(*sized.problems, f"Wrote {out}, which {verdict}.", sep="\n", file=sys.stderr)
+    print(*sized.problems, f"The new design {verdict}.", sep="\n", file=sys.stderr)
     if not sized.met:
         raise typer.Exit(FAILED)

@@ -2,10 +2,14 @@
 
 import os
 import tempfile
+from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 
 from pyspice_cells.errors import InputError
+
+#: The latest files that this process wrote, for a command to name at its end.
+WRITTEN: deque[Path] = deque(maxlen=100_000)
 
 
 def prepare_folder(folder: Path) -> None:
@@ -36,6 +40,7 @@ def write_together(folder: Path, files: Mapping[str, bytes | str]) -> None:
                 ) from None
         for name in files:
             Path(staging, name).replace(folder / name)
+            WRITTEN.append(folder / name)
 
 
 def write_file(path: Path, content: bytes | str) -> None:

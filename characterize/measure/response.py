@@ -41,9 +41,11 @@ def band(frequency: Real, response: Complex) -> Band:
     top = int(level.argmax())
     peak = float(level[top])
     if 0 < top < len(level) - 1:
-        before, after = float(level[top - 1]), float(level[top + 1])
-        if (curvature := 2 * peak - before - after) > 0:
-            peak += (after - before) ** 2 / (8 * curvature)  # vertex of the parabola
+        # Near a resonance it is 1/|H|² that is a parabola in log f, however sharp the peak.
+        before, after = (10 ** ((peak - float(level[top + step])) / 10) for step in (-1, 1))
+        if (curvature := before + after - 2) > 0:
+            vertex = 1 - (after - before) ** 2 / (8 * curvature)
+            peak -= 10 * math.log10(max(vertex, 0.5))  # any higher, and the grid has missed it
     edge = peak - HALF_POWER_DB
     outside = np.flatnonzero(level < edge)
     split = int(outside.searchsorted(top))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from characterize.report.tables import TextTable, markdown_text, one_line, plain
+from characterize.report.terminal import fit_text
 
 HTML_NAME, MARKDOWN_NAME = "datasheet.html", "README.md"
 
@@ -102,7 +103,7 @@ def _terminal(block: Block) -> str:
         case Command(caption, line):
             return f"{plain(caption)}\n    {one_line(line)}"
         case Heading(text) | Paragraph(text) | Verdict(_, text):
-            return plain(text)
+            return fit_text(plain(text))
         case _:
             return ""
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from characterize.report.terminal import fit_table, fit_text
 from characterize.testbenches.results import metric_unit, without_unit
 from pyspice_cells.units import engineering
 
@@ -120,16 +121,11 @@ class TextTable:
         ]
 
     def to_terminal(self) -> str:
-        """Aligned columns that are never cut, as a cut number would be a wrong one."""
+        """Aligned columns that fit the terminal, if there is one."""
         lines = [list(map(plain, row)) for row in (self.header, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["─" * width for width in widths])
-        aligns = [str.rjust if numeric else str.ljust for numeric in self.numeric]
-        body = (
-            "  ".join(f(c, w) for f, c, w in zip(aligns, line, widths, strict=True)).rstrip()
-            for line in lines
-        )
-        return "\n".join([*filter(None, [plain(self.title)]), *body, *map(plain, self.notes), ""])
+        texts = [plain(self.title), *map(plain, self.notes)]
+        title, *notes = (fit_text(text) for text in texts)
+        return "\n".join([*filter(None, [title]), *fit_table(lines, self.numeric), *notes, ""])
 
     def to_markdown(self) -> str:
         lines = [list(map(markdown_text, row)) for row in (self.header, *self.rows)]

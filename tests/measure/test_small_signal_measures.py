@@ -18,7 +18,7 @@ FREQUENCY = np.logspace(-3, 8, 221)
 JF = 1j * FREQUENCY
 
 
-@given(st.floats(1, 1e4), st.floats(1, 1e4), st.floats(0.01, 1.2))
+@given(st.floats(1, 1e4), st.floats(1, 1e4), st.floats(0.01, 1.5))
 def test_a_band_pass_has_its_gain_and_edges(gain, centre, q):
     found = band(FREQUENCY, gain / (1 + q * (JF / centre + centre / JF)))
     upper = centre * (math.sqrt(1 + 1 / (4 * q * q)) + 1 / (2 * q))

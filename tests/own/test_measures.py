@@ -122,6 +122,8 @@ def test_ltspices_spellings():
 .meas AC corner_hz WHEN mag(V(out))=top/sqrt(2)
 .meas AC size FIND V(out) AT corner_hz
 .meas AC angle FIND ph(V(out)) AT corner_hz
+.meas AC ohms FIND V(in,out)/I(C1) AT corner_hz
+.meas AC siemens FIND I(R1)/V(out) AT corner_hz
 .meas OP rest FIND V(out)+1
 .meas NOISE total INTEG V(onoise)
 .backanno
@@ -136,6 +138,8 @@ def test_ltspices_spellings():
             "corner_hz": 1 / (2 * math.pi * TAU),
             "size": 0.5**0.5,
             "angle": -45,
+            "ohms": 1e4,
+            "siemens": 1e-4,
             "rest": 1,
             "total": math.sqrt(1.380649e-23 * 300.15 / 1e-9),
         },

@@ -152,6 +152,8 @@ class Execution:
 
     def checked(self, expression: str) -> str:
         written = checked(expression, self.imported, self._constant)
+        if "@" in written and "@" not in expression and self.spice.plot.startswith("ac"):
+            written = re.sub(r"(?<!\.)@(\S+)\[\w+\]", self._small_signal_current, written)
         for name, body in _FUNCTIONS.items():
             if f"{name} (" in written:
                 self.spice.command(f"define {name}{body}", f"undefine {name}")
@@ -162,11 +164,12 @@ class Execution:
 
     def wave(self, expression: str) -> Real:
         if (value := self._parameter(expression)) is not None:
-            return np.array([value])
-        values = self.spice.values(self.checked(expression))
-        if len(values) not in (1, len(self.axis())) or np.isnan(values).any():
+            return np.full(len(self.axis()), value)
+        values, points = self.spice.values(self.checked(expression)), len(self.axis())
+        if len(values) not in (1, points) or np.isnan(values).any():
             raise NotFound(f"{expression} is not a waveform of this analysis")
         self.show(expression, values)
+        values = np.broadcast_to(values, points)
         if np.iscomplexobj(values) and values.imag.any() and not self.program.is_ltspice:
             self.dut.warn(
                 f"{expression} is complex, and a measure takes its real part, as ngspice does; "
@@ -195,6 +198,16 @@ class Execution:
                 with self.blamed(statement, name):
                     value = self.imported.flattener.top.number(text)
                     self.spice.assign(name, f"{value:.17g}")
+
+    def _small_signal_current(self, probe: re.Match[str]) -> str:
+        """ngspice would give the current at the operating point."""
+        part = next(each for each in self.deck.elements if each.name == probe[1])
+        across = " - ".join("0" if node == "0" else f"v({node})" for node in part.nodes[:2])
+        if not part.model and part.values.keys() == {"resistance"}:
+            return f"(({across}) / {part.values['resistance']:.17g})"
+        if not part.model and part.values.keys() == {"capacitance"}:
+            return f"(({across}) * j({2 * math.pi * part.values['capacitance']:.17g}) * frequency)"
+        raise InputError(f"the AC current of {part.label} needs a source of 0 V in series")
 
     def _real(self, values: Any) -> Real:
         is_magnitude = self.program.is_ltspice and np.iscomplexobj(values) and values.imag.any()
