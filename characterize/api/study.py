@@ -11,6 +11,7 @@ from characterize.api.variant import changed_paths, command_arguments, pinned_pa
 from characterize.inputs.fields import convert, dotted
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder
+from characterize.spice.workers import osdi_version
 from characterize.study.design.file import DesignLike, is_deck
 from characterize.study.design.limits import Limit
 from characterize.study.design.model import Design
@@ -152,13 +153,17 @@ class Study:
                 unswept = runner.run(batches)
             else:
                 outcomes, *unswept = runner.run(batches)
-            manifest = Manifest.from_plan(plan, self._arguments, runner.ngspice_version())
+            manifest = self._manifest(plan, runner)
         record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
         results = Results(record, plan.design)
         if out is not None:
             results.save(out, datasheet=datasheet)
         runner.forget()
         return results
+
+    def _manifest(self, plan: Plan, runner: Runner) -> Manifest:
+        version = osdi_version(plan.design.technology) or runner.ngspice_version()
+        return Manifest.from_plan(plan, self._arguments, version)
 
     def stream(
         self, *, jobs: int | None = None, cache: bool = True, time_limit: float | str = TIME_LIMIT,
@@ -169,7 +174,7 @@ class Study:
         with connected(scheduler) as client:
             label = self.design.name if progress else ""
             runner = Runner(jobs, cache, label, seconds, client, resumable=True)
-            manifest = Manifest.from_plan(self._plan, self._arguments, runner.ngspice_version())
+            manifest = self._manifest(self._plan, runner)
             for part, outcomes in in_parts(self._plan, runner):
                 yield Results(make_record(part, manifest, outcomes), self.design)
         runner.forget()
