@@ -56,6 +56,21 @@ def band(frequency: Real, response: Complex) -> Band:
     return Band(peak, low, high)
 
 
+def grows(frequency: Real, response: Complex) -> bool:
+    """Whether the poles that set the upper corner lie in the right half-plane.
+
+    From the peak to that corner a stable pole lags by 45°, and an unstable one leads by as much.
+    """
+    level, phase = decibels(response), np.degrees(np.unwrap(np.angle(response)))
+    top = int(level.argmax())
+    fallen = np.flatnonzero(level[top:] < level[top] - HALF_POWER_DB)
+    if not len(fallen) or (top == 0 and abs(math.sin(math.radians(phase[0]))) > 0.2):
+        return False  # the sweep misses the corner, or starts past it
+    edge, start = top + int(fallen[0]), max(top - 1, 0)
+    past_a_zero = level[edge:].max() > level[edge]
+    return bool(phase[edge] - phase[start] > 30 and not past_a_zero)
+
+
 def margins(frequency: Real, loop_gain: Complex) -> Margins:
     """The least margins of a loop whose gain is positive for negative feedback.
 

@@ -1,36 +1,57 @@
 """Puts a design at one point on its testbench. Call these in a worker process."""
 
-from collections.abc import Callable, Collection
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterator
+from functools import lru_cache, partial
 from typing import Any
 
-from characterize.spice.errors import SimulationError
-from characterize.spice.simulator import simulator
-from characterize.study.design.model import Design
+from characterize.study import continuation
+from characterize.study.design.model import Conditions, Design
 from characterize.study.point import Point
 from characterize.study.several import on_each_testbench
-from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.results import Outcome
-from pyspice_cells.cell import Level
+from characterize.testbenches.states import Levels, distance
 from pyspice_cells.variation import Variation, varied
+
+#: What another solution of the same circuit could mend.
+_LOST = ("no_convergence", "latched", "dead")
+_SAME_STATE = 1e-3  # V
 
 
 def simulate(design: Design, point: Point, metrics: Collection[str], detail: bool) -> Outcome:
-    """Run the analyses that these metrics need."""
+    """Run the analyses that these metrics need, in the state that follows from the nominal one."""
     if design.others:
         return on_each_testbench(simulate, design, point, metrics, detail)
+
+    def run(dut: Dut[Any], seeds: Levels) -> Outcome:
+        dut.warn(*design.technology.notes)
+        dut.nominals = _nominals(design, point)
+        return design.testbench.run(continuation.seeded(dut, seeds), metrics, detail)
+
     dut = dut_at(design, point)
-    dut.warn(*design.technology.notes)
-    return design.testbench.run(dut, metrics, detail)
+    if point.is_random or not (design.testbench.rests and (point.values or design.written)):
+        return run(dut, {})
+    seeds = continuation.nominal_seeds(design, dut.supply)
+    outcome = run(dut, seeds)
+    # One step is enough for nearly every point, and costs nothing. The verdict shows if it was not.
+    state = dut.rest.values if dut.rest else {}
+    for other in _other_states(design, point, state, seeds) if outcome.status in _LOST else ():
+        if other and (not state or distance(other, state) > _SAME_STATE):
+            again = run(dut_at(design, point), other)
+            if again.status not in _LOST or outcome.status == "no_convergence":
+                outcome, state = again, other
+            if outcome.status not in _LOST:
+                break
+    return outcome
 
 
 def dut_at(design: Design, point: Point) -> Dut[Any]:
     """Only for a random point may this simulate."""
     dut = design.with_values(point.values).dut()
     if point.is_random:
-        if design.testbench.bias_checks:
-            dut.cell.seeds = _resting_levels(design, tuple(point.values.items()))
+        if design.testbench.rests:
+            # From rough guesses, some samples would end in a state that power-on never reaches.
+            continuation.seeded(dut, continuation.followed(design, point.values))
         _vary(dut, point.variation, point.draw)
     return dut
 
@@ -55,17 +76,26 @@ def _vary(dut: Dut[Any], variation: Variation, draw: Callable[[str], float]) -> 
         dut.cell = varied(dut.cell, draw, "mismatch")
 
 
-@lru_cache(maxsize=1)
-def _resting_levels(design: Design, values: tuple[tuple[str, Any], ...]) -> dict[str, Level]:
-    """The operating point without variation, from which each sample's search starts.
+def _other_states(design: Design, point: Point, state: Levels, seeds: Levels) -> Iterator[Levels]:
+    """The one reached in small steps, and then the one that the cell's own seeds lead to."""
+    there = design.with_values(point.values)
+    if seeds and continuation.is_far(state, seeds, there.conditions.supply):
+        yield continuation.followed(design, point.values)
+    if seeds:
+        yield continuation.resting(there, {})
 
-    From rough guesses, some samples would end in a state that power-on never reaches.
-    """
-    dut = design.with_values(dict(values)).dut()
-    inner = (node for node in terminal_nodes(dut.cell) if node not in ("0", *dut.cell.ports))
-    nodes = sorted({*inner, *dut.cell.seeds})
-    try:
-        point = simulator().operating_point(design.testbench.bias(dut), nodes)
-    except SimulationError:
-        return dut.cell.seeds
-    return {node: Level(point[node]) for node in nodes}
+
+def _nominals(design: Design, point: Point) -> tuple[Callable[[], Dut[Any]], ...]:
+    conditions = Conditions.__dataclass_fields__.keys()
+    if not point.is_random and conditions.isdisjoint({*point.values, *design.written}):
+        return ()
+    own = tuple((path, value) for path, value in point.values.items() if path not in conditions)
+    return tuple(partial(_nominal_dut, design, values) for values in dict.fromkeys([(), own]))
+
+
+@lru_cache(maxsize=8)
+def _nominal_dut(design: Design, values: tuple[tuple[str, Any], ...]) -> Dut[Any]:
+    """With these values at the design's own PVT corner. It remembers what was measured on it."""
+    conditions = Conditions.__dataclass_fields__
+    corner = {path: value for path, value in design.written.items() if path in conditions}
+    return design.with_values(dict(values) | corner).dut()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from characterize.circuit.deck import PRECISE, Deck
-from characterize.spice.errors import SimulationError
+from characterize.spice.errors import FAULTS, SimulationError
 from characterize.spice.results import OperatingPoint, Waves
 from characterize.testbenches.findings import region_findings, stress_findings
 from characterize.testbenches.results import Curve, Finding, Table
@@ -34,6 +34,11 @@ class Dut(Generic[Settings]):
     mismatched: bool = False
     #: If it does, the same cell without the mismatch.
     matched: Cell | None = None
+    #: Off the design's own PVT corner, the same circuit at that corner and with no variation.
+    #: The last has this point's design variables. One before it is shared by the whole study.
+    nominals: tuple[Callable[[], "Dut[Settings]"], ...] = ()
+    #: The operating point that `check_bias` was given.
+    rest: OperatingPoint | None = field(default=None, init=False)
     curves: dict[str, Curve] = field(default_factory=dict, init=False)
     tables: dict[str, Table] = field(default_factory=dict, init=False)
     warnings: list[str] = field(default_factory=list, init=False)
@@ -73,6 +78,26 @@ class Dut(Generic[Settings]):
         except SimulationError as error:
             self.fail(error.kind, error.message)
 
+    def stop_if_faulty(self) -> None:
+        """Ahead of what has no meaning, or no end, on a circuit that does not work."""
+        for cause, status in self.failures.items():
+            if status in FAULTS:
+                raise SimulationError(status, cause)
+
+    def fallen_from(
+        self, figure: Callable[["Dut[Settings]"], float], least: Callable[[float], float]
+    ) -> float | None:
+        """The figure's value at the nominal corner, if here it is below `least` of that."""
+        usual = None
+        for nominal in self.nominals:
+            try:
+                usual = nominal().once(figure)
+            except SimulationError:
+                return None
+            if self.once(figure) >= least(usual):
+                return None
+        return usual
+
     def flag(self, findings: Iterable[Finding], during: str = "") -> None:
         """Keep these, unless a device has had worse. `during` is such as "the load step"."""
         for found in findings:
@@ -87,6 +112,7 @@ class Dut(Generic[Settings]):
 
     def check_bias(self, point: OperatingPoint) -> None:
         """`check_stress`, and flag devices out of their region. Needs `findings.bias_probes`."""
+        self.rest = point
         self.flag(region_findings(self.cell, point, self.temperature))
         self.check_stress(point)
 

@@ -1,6 +1,8 @@
 """What is wrong with a circuit's transistors, though it may still work."""
 
+import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +20,9 @@ from pyspice_cells.units import engineering
 
 #: The forward bias that a source or drain junction may take, as in most absolute maximum ratings.
 MOST_FORWARD_BIAS = 0.3  # V
+_CARD = re.compile(r"(?m)^\.model (\S+)(.*(?:\n\+.*)*)")
+_BOUND = re.compile(r" ([lw])(min|max)=(\S+)")
+_ROUNDING = 1e-6
 
 
 def bias_probes(cell: Cell) -> list[str]:
@@ -65,3 +70,30 @@ def stress_findings(cell: Cell, voltages: OperatingPoint | Waves) -> Iterator[Fi
             end = "drain" if at_drain > at_source else "source"
             text = f"{part.label} has its well forward-biased to its {end} by {forward:.3g} V"
             yield Finding("well", part.label, MOST_FORWARD_BIAS - forward, "V", text)
+
+
+def size_findings(cell: Cell) -> Iterator[Finding]:
+    """Lengths and widths outside the range that a model's card states. ngspice lets them pass."""
+    bounds = _stated_bounds(cell.cards()) if cell.transistors else {}
+    for name, device in cell.transistors.items() if bounds else ():
+        part, size = cell.elements[name], device.size
+        for key, end, bound in bounds.get(part.model, ()):
+            # Processes differ in whether a range is of the whole width or of a finger's.
+            value = size.l if key == "l" else size.w if end == "min" else size.w / size.nf
+            margin = value - bound if end == "min" else bound - value
+            if margin < -_ROUNDING * bound:
+                text = (
+                    f"{part.label} has {key.upper()} = {engineering(value, 'm')}, outside its "
+                    f"model's {key}{end} of {engineering(bound, 'm')}"
+                )
+                yield Finding("size", part.label, margin, "m", text)
+
+
+@lru_cache(maxsize=8)
+def _stated_bounds(cards: str) -> dict[str, list[tuple[str, str, float]]]:
+    """By model: `l` or `w`, `min` or `max`, and the metres. Zero stands for no bound."""
+    stated = {
+        model: [(key, end, float(text)) for key, end, text in _BOUND.findall(body) if float(text)]
+        for model, body in _CARD.findall(cards)
+    }
+    return {model: bounds for model, bounds in stated.items() if bounds}

@@ -61,8 +61,12 @@ def guarded_testbench(bench: Testbench, metrics: tuple[str, ...]) -> Testbench:
             )
         return found
 
+    def check(dut: Dut[Any]) -> None:
+        if bench.check and not dut.wanted <= set(metrics):
+            bench.check(dut)
+
     guards = Measurement({key: key for key in metrics}, measure, on_request=True)
-    return replace(bench, measurements=(*bench.measurements, guards))
+    return replace(bench, measurements=(*bench.measurements, guards), check=check)
 
 
 def margin_sigma(cell: Cell, pair: CrossCoupledPair, point: OperatingPoint) -> float:

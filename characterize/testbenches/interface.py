@@ -14,7 +14,7 @@ from characterize.spice.errors import SimulationError, verdict
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table
 from characterize.testbenches.dut import Dut
-from characterize.testbenches.findings import bias_probes
+from characterize.testbenches.findings import bias_probes, size_findings
 from characterize.testbenches.results import Outcome, metric_unit
 from pyspice_cells.errors import InputError, unknown
 
@@ -56,6 +56,10 @@ class Testbench:
     units: Mapping[str, str] = field(default_factory=dict)
     #: Whether a circuit with no operating point has failed. A deck that starts with `uic` has not.
     needs_bias: bool = True
+    #: Fails a circuit that does not do its job, whichever metrics are wanted.
+    check: Callable[[Dut[Any]], object] | None = None
+    #: The circuit works at its operating point, which studies then follow from the nominal one.
+    rests: bool = False
 
     def run(self, dut: Dut[Any], metrics: Collection[str], detail: bool = False) -> Outcome:
         """Make the measurements that these metrics need. Call it in a worker process.
@@ -66,13 +70,15 @@ class Testbench:
         found: dict[str, float] = {}
         if detail and (self.needs_bias or dut.cell.transistors):
             with dut.attempt() if self.needs_bias else suppress(SimulationError):
-                deck = self.bias(dut)
-                dut.tables["devices"], _ = device_table(dut.cell, deck)
-                dut.check_bias(simulator().operating_point(deck, bias_probes(dut.cell)))
+                dut.tables["devices"], _ = device_table(dut.cell, self.bias(dut))
+        if self.check and metrics:
+            with dut.attempt():
+                dut.once(self.check)
         for measurement in self.measurements:
             if not (dut.wanted.isdisjoint(measurement.metrics) or simulator().is_broken):
                 with dut.attempt():
                     found |= dut.once(measurement.run)
+        self._inspect(dut)
         values = {key: float(found[key]) for key in metrics if key in found}
         for key in [key for key, value in values.items() if not math.isfinite(value)]:
             dut.fail("unmeasurable", f"{key} is not a finite number")
@@ -81,6 +87,14 @@ class Testbench:
         dut.warn(*(each.message for each in findings))
         status, cause = verdict(dut.failures)
         return Outcome(status, cause, values, tuple(dut.warnings), dut.curves, dut.tables, findings)
+
+    def _inspect(self, dut: Dut[Any]) -> None:
+        """The findings that need no stimulus, unless a measurement has come by them."""
+        dut.flag(size_findings(dut.cell))
+        gave_up = "no_convergence" in dut.failures.values() or simulator().is_broken
+        if dut.cell.transistors and not (dut.rest or gave_up):
+            with suppress(SimulationError):  # a clocked circuit need not have an operating point
+                dut.check_bias(simulator().operating_point(self.bias(dut), bias_probes(dut.cell)))
 
     def unit(self, metric: str) -> str:
         return self.units.get(metric, metric_unit(metric))

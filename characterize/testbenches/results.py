@@ -11,7 +11,8 @@ Row = dict[str, float | str | bool | None]
 #: A key's suffix, and its unit. Longer suffixes come first.
 _UNITS = {
     "_v_rthz": "V/√Hz", "_a_rthz": "A/√Hz", "_hz_per_v": "Hz/V", "_percent_per_v": "%/V",
-    "_v_per_s": "V/s", "_vrms": "Vrms", "_vpp": "Vpp", "_percent": "%", "_ohm": "Ω", "_deg": "°",
+    "_v_per_s": "V/s", "_v_per_k": "V/K", "_ppm_per_k": "ppm/K", "_arms": "Arms",
+    "_vrms": "Vrms", "_vpp": "Vpp", "_percent": "%", "_ohm": "Ω", "_deg": "°",
     "_bps": "b/s", "_db": "dB", "_hz": "Hz", "_m2": "m²", "_v": "V", "_a": "A", "_w": "W",
     "_s": "s", "_j": "J", "_f": "F", "_c": "C", "_m": "m", "_h": "H",
 }  # fmt: skip

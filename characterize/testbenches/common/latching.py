@@ -1,10 +1,10 @@
 """Finds cross-coupled pairs in any cell, and how near each is to latching."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from characterize.spice.errors import SimulationError
 from characterize.spice.results import OperatingPoint
 from characterize.testbenches.common.devices import device_probes
+from characterize.testbenches.dut import Dut
 from pyspice_cells.cell import Cell
 
 _MOST_IMBALANCE = 4.0  # ratio of a pair's currents, beyond which it has tipped over
@@ -51,17 +51,15 @@ def cross_coupled_pairs(cell: Cell) -> list[CrossCoupledPair]:
     return pairs
 
 
-def latch_margin(cell: Cell, pairs: list[CrossCoupledPair], point: OperatingPoint) -> float:
+def latch_margin(dut: Dut[Any], pairs: list[CrossCoupledPair], point: OperatingPoint) -> float:
     """The least margin. A pair that has latched, or is balanced only in theory, fails the point."""
     margins = []
     for pair in pairs:
-        names = " and ".join(cell.elements[name].label for name in pair.devices)
+        names = " and ".join(dut.cell.elements[name].label for name in pair.devices)
         least, most = sorted(abs(point.device(name, "id")) for name in pair.devices)
-        if most > _MOST_IMBALANCE * least:
-            raise SimulationError("latched", f"{names} have latched: one takes the current")
         margins.append(pair.margin(point))
-        if margins[-1] <= 0:
-            raise SimulationError(
-                "latched", f"{names} latch: the cross-coupled pair is stronger than its load"
-            )
+        if most > _MOST_IMBALANCE * least:
+            dut.fail("latched", f"{names} have latched: one takes the current")
+        elif margins[-1] <= 0:
+            dut.fail("latched", f"{names} latch: the cross-coupled pair is stronger than its load")
     return min(margins)

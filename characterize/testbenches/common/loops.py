@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.measure.response import decibels, margins
+from characterize.measure.response import Margins, decibels, margins
 from characterize.spice.results import Complex, Real
 from characterize.spice.simulator import simulator
 from characterize.testbenches.dut import Dut
@@ -63,16 +63,23 @@ def loop_gains(cell: Cell, deck: Deck, highest: float) -> list[LoopGain]:
     return loops
 
 
+def judged_margins(dut: Dut[Any], loop: LoopGain) -> Margins:
+    """An unstable loop fails the point."""
+    spare = margins(loop.frequency, loop.gain)
+    if spare.phase is not None and spare.phase <= 0:
+        lack = "no phase margin" if spare.crossover else "positive feedback at DC"
+        dut.fail("unstable", f"the {loop.name} loop has {lack}")
+    return spare
+
+
 def stability(dut: Dut[Any], loops: list[LoopGain]) -> dict[str, float]:
-    """The worst of each of `LOOP_METRICS`. An unstable loop fails the point."""
+    """The worst of each of `LOOP_METRICS`."""
     found: dict[str, float] = {}
     for loop in loops:
-        level, spare = decibels(loop.gain), margins(loop.frequency, loop.gain)
+        level, spare = decibels(loop.gain), judged_margins(dut, loop)
         if level[-1] > 0:
             highest = loop.frequency[-1]
             dut.fail("unmeasurable", f"the {loop.name} loop still has gain at {highest:g} Hz")
-        if spare.phase is not None and spare.phase <= 0:
-            dut.fail("unstable", f"the {loop.name} loop has no phase margin")
         values = {"loop_gain_db": level.max(), "phase_margin_deg": spare.phase}
         for key, value in (values | {"gain_margin_db": spare.gain}).items():
             if value is not None:

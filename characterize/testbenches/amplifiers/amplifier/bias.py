@@ -1,10 +1,10 @@
 """The operating point: whether it is the intended one, and what it costs."""
 
-from characterize.spice.errors import SimulationError
 from characterize.spice.results import OperatingPoint
 from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier.fixture import (
     AmplifierDut,
+    output_level,
     outputs,
     small_signal_deck,
 )
@@ -20,6 +20,7 @@ from characterize.testbenches.common.latching import (
     cross_coupled_pairs,
     latch_margin,
 )
+from pyspice_cells.units import engineering
 
 METRICS = {
     "power_w": "Power, without the bias references",
@@ -31,10 +32,10 @@ METRICS = {
 }
 _RAIL = 0.02  # of the supply: an output this near a rail is stuck on it
 _MOST_SPLIT = 0.5  # of the supply, between the two outputs
+_MOST_ERROR = 0.1  # of the supply, between the output and where the bench holds it
 
 
 def measure(dut: AmplifierDut) -> dict[str, float]:
-    """Every other measurement asks for this first, so none reports on a latched circuit."""
     return judged(dut, simulator().operating_point(dut.once(small_signal_deck), probes(dut)))
 
 
@@ -51,9 +52,11 @@ def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
     dut.check_bias(point)
     levels = [point[node] for node in ends]
     if min(levels) < _RAIL * dut.supply or max(levels) > (1 - _RAIL) * dut.supply:
-        raise SimulationError("latched", "an output is stuck at a supply rail")
-    if max(levels) - min(levels) > _MOST_SPLIT * dut.supply:
-        raise SimulationError("latched", "the outputs have latched apart")
+        dut.fail("latched", "an output is stuck at a supply rail")
+    elif max(levels) - min(levels) > _MOST_SPLIT * dut.supply:
+        dut.fail("latched", "the outputs have latched apart")
+    elif dut.settings.open_loop:
+        _check_held(dut, levels)
     for port, volts in compliances(cell, point, dut.supply).items():
         if volts < 0:
             dut.warn(f"the ideal reference current drives {port} beyond a supply rail")
@@ -65,10 +68,19 @@ def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
         "output_level_v": sum(levels) / len(levels),
     }
     if pairs:
-        found["latch_margin"] = latch_margin(cell, pairs, point)
+        found["latch_margin"] = latch_margin(dut, pairs, point)
     if saturated:
         found["headroom_v"] = min(headroom(cell, n, point, dut.temperature) for n in saturated)
     return found
+
+
+def _check_held(dut: AmplifierDut, levels: list[float]) -> None:
+    output, asked = levels[0], output_level(dut)
+    if len(levels) > 1:
+        output, asked = levels[0] - levels[1], 0.0
+    if abs(output - asked) > _MOST_ERROR * dut.supply:
+        there, here = (engineering(volts, "V", 3) for volts in (output, asked))
+        dut.fail("dead", f"the bench could not hold the output at {here}: it is at {there}")
 
 
 def _watched(dut: AmplifierDut) -> tuple[list[str], list[str], list[CrossCoupledPair]]:

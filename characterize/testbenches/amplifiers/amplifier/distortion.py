@@ -1,20 +1,25 @@
-"""Harmonic distortion of a tone, and the level at which it reaches 1 %."""
+"""Harmonic distortion of a tone, the level at which it reaches 1 %, and intermodulation."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from characterize.circuit.deck import Deck
 from characterize.measure.harmonics import harmonic_amplitudes, thd_percent
+from characterize.measure.response import decibels
 from characterize.spice.errors import SimulationError
+from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier.fixture import (
     AmplifierDut,
     outputs,
     transient_deck,
+    watched,
 )
-from characterize.testbenches.amplifiers.amplifier.response import response
+from characterize.testbenches.amplifiers.amplifier.response import working
 from characterize.testbenches.results import Axis, Curve
-from pyspice_cells.element import sine
+from pyspice_cells.element import sine, source
 
 _WINDOW = 3  # cycles in each fit
 _CYCLES = (8, 24, 72)  # tried in turn, until two windows agree
@@ -22,6 +27,10 @@ _STEPS_PER_CYCLE = 100
 _SETTLED = (0.02, 1e-3)  # relative, and in percentage points
 _LEVEL_TOLERANCE = 0.02  # of the THD
 _MOST_TRIES = 16
+#: In units of their spacing. No other product of up to the sixth order falls on the third's.
+_TONES = (5, 6)
+#: Products below this are lost in the simulator's own error.
+IM3_FLOOR_DB = -120.0
 
 
 def measure(dut: AmplifierDut) -> dict[str, float]:
@@ -50,6 +59,23 @@ def measure_range(dut: AmplifierDut) -> dict[str, float]:
     return {"input_range_vpp": level}
 
 
+def measure_intermodulation(dut: AmplifierDut) -> dict[str, float]:
+    """Two tones that together span `tone_vpp`, one on each side of the tone's frequency."""
+    vpp, (low, high) = dut.settings.tone_vpp, _TONES
+    spacing = 2 * _tone_frequency(dut) / (low + high)
+    deck = transient_deck(dut).with_elements(
+        source("vin", "signal", "tone", wave=sine(0.0, vpp / 4, low * spacing)),
+        source("vtone", "tone", "0", wave=sine(0.0, vpp / 4, high * spacing)),
+    )
+
+    def percent(amplitudes: Real) -> float:
+        product = max(amplitudes[2 * low - high - 1], amplitudes[2 * high - low - 1])
+        return float(100 * product / amplitudes[[low - 1, high - 1]].mean())
+
+    found = _settled(dut, deck, vpp, spacing, high * _STEPS_PER_CYCLE, percent)
+    return {"im3_db": max(float(decibels(np.array(found / 100))), IM3_FLOOR_DB)}
+
+
 def _next_level(thd: dict[float, float]) -> float:
     below = max((vpp for vpp in thd if thd[vpp] < 1), default=None)
     above = min((vpp for vpp in thd if thd[vpp] >= 1), default=None)
@@ -65,19 +91,30 @@ def _stated_thd(dut: AmplifierDut) -> float:
 
 
 def _thd(dut: AmplifierDut, vpp: float) -> float:
-    found = dut.once(response)
-    hertz = dut.settings.tone_frequency or found.centre
+    hertz = _tone_frequency(dut)
     deck = transient_deck(dut, sine(0.0, vpp / 2, hertz))
+    return _settled(dut, deck, vpp, hertz, _STEPS_PER_CYCLE, thd_percent)
+
+
+def _tone_frequency(dut: AmplifierDut) -> float:
+    found = working(dut)
+    return dut.settings.tone_frequency or found.centre
+
+
+def _settled(
+    dut: AmplifierDut, deck: Deck, vpp: float, hertz: float, steps: int,
+    percent: Callable[[Real], float],
+) -> float:  # fmt: skip
+    """A distortion figure of the harmonics of `hertz`, once two windows agree on it."""
     for cycles in _CYCLES:
-        waves = simulator().transient(
-            deck, cycles / hertz, 1 / (hertz * _STEPS_PER_CYCLE), outputs(dut)
-        )
+        waves = simulator().transient(deck, cycles / hertz, 1 / (hertz * steps), watched(dut))
+        if vpp == dut.settings.tone_vpp:
+            dut.check_stress(waves, "the tone")
         age, output = cycles - waves.axis * hertz, waves.between(*outputs(dut))
         last, before = (
-            harmonic_amplitudes(waves.axis[window], output[window], hertz)
+            percent(harmonic_amplitudes(waves.axis[window], output[window], hertz))
             for window in (age <= _WINDOW, (age > _WINDOW) & (age <= 2 * _WINDOW))
         )
-        thd = thd_percent(last)
-        if abs(thd - thd_percent(before)) <= _SETTLED[0] * thd + _SETTLED[1]:
-            return thd
+        if abs(last - before) <= _SETTLED[0] * last + _SETTLED[1]:
+            return last
     raise SimulationError("unsettled", f"the distortion at {vpp:.3g} Vpp does not settle")

@@ -1,8 +1,10 @@
 """The amplifier bench's settings, and its wiring."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from characterize.circuit.deck import PRECISE, Deck
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.loops import injectors
 from characterize.testbenches.dut import Dut
 from pyspice_cells.element import (
@@ -15,9 +17,11 @@ from pyspice_cells.element import (
     source,
 )
 from pyspice_cells.errors import InputError
-from pyspice_cells.units import Count, Farads, Hertz, Ohms, PositiveVolts, Volts
+from pyspice_cells.units import Count, Farads, Hertz, Ohms, PositiveVolts, Ratio, Unit, Volts
 
 _HUGE = 1e9  # henries and farads: the servo acts at DC and at no frequency that is swept
+
+Decibels = Annotated[float, Unit("dB", "any")]
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,19 @@ class Settings:
     mains_frequency: Hertz = 60.0  # for CMRR, PSRR and input impedance
     tone_frequency: Hertz | None = None  # for THD; the middle of the band
     tone_vpp: PositiveVolts = 1e-3  # for THD, and the height of the step
+    closed_loop_gain: Ratio = 1.0  # to which an open-loop amplifier is closed
+    least_gain: Decibels | None = None  # below which the amplifier is dead
+    step_vpp: PositiveVolts | None = None  # at the output, for slew; a third of the supply
+    settle_within: Ratio = 0.01  # of that step
+    icmr_loss: Annotated[float, Unit("dB")] = 6.0  # of gain, at the common-mode range's ends
 
     def __post_init__(self) -> None:
         if not self.f_min < self.mains_frequency < self.f_max:
             raise InputError("expected f_min < mains_frequency < f_max")
         if self.noise_band and self.noise_band[0] >= self.noise_band[1]:
             raise InputError("noise_band: expected [low, high], the lower edge first")
+        if self.settle_within >= 0.2:
+            raise InputError(f"settle_within: expected less than 0.2, got {self.settle_within:g}")
         if not 10 <= self.per_decade <= 1000:
             raise InputError(f"per_decade: expected 10 to 1000, got {self.per_decade}")
 
@@ -53,9 +64,25 @@ def outputs(dut: AmplifierDut) -> tuple[str, str]:
     return ("out", "level") if "out" in dut.cell.ports else ("out_a", "out_b")
 
 
+def watched(dut: AmplifierDut) -> list[str]:
+    """The outputs, and what `check_stress` needs."""
+    return list(dict.fromkeys([*outputs(dut), *terminal_nodes(dut.cell)]))
+
+
 def input_weights(dut: AmplifierDut) -> dict[str, float]:
     """Each input port, with its share of the source `vin`."""
     return {"in": 1.0} if "in" in dut.cell.ports else {"in_a": 0.5, "in_b": -0.5}
+
+
+def common_mode(dut: AmplifierDut) -> float:
+    level = dut.settings.input_common_mode
+    return dut.supply / 2 if level is None else level
+
+
+def output_level(dut: AmplifierDut) -> float:
+    """Where the bench holds a single output."""
+    level = dut.settings.output_level
+    return common_mode(dut) if level is None else level
 
 
 def small_signal_deck(dut: AmplifierDut) -> Deck:
@@ -65,7 +92,7 @@ def small_signal_deck(dut: AmplifierDut) -> Deck:
 
 
 def transient_deck(dut: AmplifierDut, wave: str = "", *, ramp: float = 0.0) -> Deck:
-    """An open-loop amplifier is closed to unity gain, as it would be used."""
+    """An open-loop amplifier is closed to `closed_loop_gain`, as it would be used."""
     stimulus = source("vin", "signal", "0", wave=wave)
     options = {**PRECISE, "method": "gear", "abstol": 1e-15}  # stiff, and nothing resonates
     return dut.deck(stimulus, *_wiring(dut, closed=True, ramp=ramp), options=options, ramp=ramp)
@@ -73,10 +100,9 @@ def transient_deck(dut: AmplifierDut, wave: str = "", *, ramp: float = 0.0) -> D
 
 def _wiring(dut: AmplifierDut, *, closed: bool, ramp: float) -> list[Element]:
     settings, (plus, minus) = dut.settings, outputs(dut)
-    common = dut.supply / 2 if settings.input_common_mode is None else settings.input_common_mode
-    levels = {"common": common}
+    levels = {"common": common_mode(dut)}
     if minus == "level":
-        levels["level"] = common if settings.output_level is None else settings.output_level
+        levels["level"] = output_level(dut)
     parts = [
         source(f"v{node}", node, "0", wave=piecewise((0, 0), (ramp, volts)))
         if ramp
@@ -85,7 +111,8 @@ def _wiring(dut: AmplifierDut, *, closed: bool, ramp: float) -> list[Element]:
     ]
     fed_back = "0"
     if settings.open_loop:
-        parts.append(controlled("eservo", "servo", "0", (plus, minus), 1.0))
+        share = 1 / settings.closed_loop_gain if closed else 1.0
+        parts.append(controlled("eservo", "servo", "0", (plus, minus), share))
         fed_back = "servo" if closed else "servo_dc"
         if not closed:
             parts.append(inductor("lservo", "servo", "servo_dc", _HUGE))

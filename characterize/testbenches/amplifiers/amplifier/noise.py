@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from characterize.measure.edges import rising_crossings
 from characterize.measure.noise import band_power, noise_efficiency
+from characterize.measure.response import decibels
 from characterize.spice.results import NoiseSpectrum, Real
 from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier import bias
@@ -26,6 +28,7 @@ METRICS = {
 }
 _LEAST_SHARE = 0.001
 _CURVES_SHOWN = 3
+_FLICKER = ("1overf", "flicker")  # as the models name it
 
 
 def noise_band(dut: AmplifierDut) -> tuple[float, float]:
@@ -49,6 +52,17 @@ def measure(dut: AmplifierDut) -> dict[str, float]:
         nef = noise_efficiency(noise, current, high - low, dut.temperature)
         found |= {"nef": nef, "pef": nef**2 * dut.supply}
     return found
+
+
+def measure_corner(dut: AmplifierDut) -> dict[str, float]:
+    """The highest frequency at which flicker noise gives way to the rest."""
+    settings = dut.settings
+    spectrum = _spectrum(dut, settings.f_min, settings.f_max, shares=True)
+    parts = (each.get(name, 0.0) for each in spectrum.shares.values() for name in _FLICKER)
+    flicker = sum(parts, np.zeros_like(spectrum.output))
+    excess = decibels(flicker) - decibels(spectrum.output - flicker)
+    crossings = rising_crossings(np.log(spectrum.frequency), -excess, 0.0)
+    return {"noise_corner_hz": math.exp(crossings[-1])} if len(crossings) else {}
 
 
 def _spectrum(dut: AmplifierDut, low: float, high: float, *, shares: bool) -> NoiseSpectrum:

@@ -27,6 +27,8 @@ METRICS = {
     "zin_ohm": "Input impedance at the mains frequency",
 }
 FREQUENCY = Axis("Frequency", "Hz", log=True)
+_FLAT = 1.001  # the gain's rise over the sweep's first octave
+_PEAK_DB = 12.0
 
 
 class Response(NamedTuple):
@@ -66,9 +68,44 @@ def response(dut: AmplifierDut) -> Response:
     dut.keep(bias.measure, bias.judged(dut, point))
     gain = waves.between(*outputs(dut))
     if not gain.any():
-        raise SimulationError("unmeasurable", "the input does not reach the output")
+        raise SimulationError("dead", "the input does not reach the output")
     admittance = -np.sum([weight * waves[probe] for probe, weight in currents.items()], axis=0)
     return Response(waves.axis, gain, admittance, band(waves.axis, gain))
+
+
+def working(dut: AmplifierDut) -> Response:
+    """The response, ahead of a transient, which a faulty amplifier might never finish."""
+    dut.stop_if_faulty()
+    return dut.once(response)
+
+
+def is_dc_coupled(dut: AmplifierDut) -> bool:
+    """Whether the gain reaches down to DC. A peak ahead of the upper corner does not count."""
+    found = dut.once(response)
+    start, octave = (
+        at_frequency(found.frequency, np.abs(found.gain), dut.settings.f_min * times)
+        for times in (1, 2)
+    )
+    is_flat = octave < _FLAT * start and decibels(found.gain[:1])[0] > found.band.gain_db - _PEAK_DB
+    return dut.settings.open_loop or bool(is_flat)
+
+
+def closed_loop(dut: AmplifierDut) -> tuple[float, float]:
+    """The gain and the bandwidth of `transient_deck`. A gain at DC has a sign."""
+    found = working(dut)
+    gain = 10 ** (found.band.gain_db / 20)
+    if not dut.settings.open_loop:
+        return found.gain[0].real if is_dc_coupled(dut) else gain, found.f_high
+    loop = bench_loop(dut, found.frequency, found.gain)
+    crossover = margins(loop.frequency, loop.gain).crossover
+    return gain / (1 + gain / dut.settings.closed_loop_gain), crossover or found.f_high
+
+
+def bench_loop(dut: AmplifierDut, frequency: Real, gain: Complex) -> loops.LoopGain:
+    """The loop that the bench closes round an open-loop amplifier."""
+    closed = dut.settings.closed_loop_gain
+    name = "unity-gain" if closed == 1 else f"gain-of-{closed:g}"
+    return loops.LoopGain(name, False, frequency, gain / closed)
 
 
 def measure(dut: AmplifierDut) -> dict[str, float]:
@@ -90,7 +127,7 @@ def measure(dut: AmplifierDut) -> dict[str, float]:
 
 
 def measure_stability(dut: AmplifierDut) -> dict[str, float]:
-    """An open-loop amplifier's margins are those that it would have at unity gain."""
+    """An open-loop amplifier's margins are those that it would have in the bench's loop."""
     dut.once(bias.measure)
     settings = dut.settings
     deck = dut.once(small_signal_deck)
@@ -98,6 +135,5 @@ def measure_stability(dut: AmplifierDut) -> dict[str, float]:
     if settings.open_loop:
         lowest = loops.LOWEST_FREQUENCY
         waves = simulator().ac(deck, lowest, settings.f_max, loops.PER_DECADE, outputs(dut))
-        unity = loops.LoopGain("unity-gain", False, waves.axis, waves.between(*outputs(dut)))
-        marked.append(unity)
+        marked.append(bench_loop(dut, waves.axis, waves.between(*outputs(dut))))
     return loops.stability(dut, marked)

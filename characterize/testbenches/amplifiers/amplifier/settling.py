@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from characterize.measure.response import margins
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
@@ -11,7 +10,7 @@ from characterize.testbenches.amplifiers.amplifier.fixture import (
     outputs,
     transient_deck,
 )
-from characterize.testbenches.amplifiers.amplifier.response import response
+from characterize.testbenches.amplifiers.amplifier.response import closed_loop, working
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.element import piecewise
@@ -24,13 +23,8 @@ _TIME = Axis("Time", "s")
 
 
 def measure_step(dut: AmplifierDut) -> dict[str, float]:
-    found, height = dut.once(response), dut.settings.tone_vpp
-    gain, bandwidth = 10 ** (found.band.gain_db / 20), found.f_high
-    if dut.settings.open_loop:
-        gain, bandwidth = (
-            gain / (1 + gain),
-            margins(found.frequency, found.gain).crossover or bandwidth,
-        )
+    found, height = working(dut), dut.settings.tone_vpp
+    gain, bandwidth = closed_loop(dut)
     stop = 5 / bandwidth
     deck = transient_deck(dut, piecewise((0, 0), (stop / 20, 0), (stop / 20 * 1.001, height)))
     waves = simulator().transient(deck, stop, stop / _STEPS, outputs(dut))
@@ -41,7 +35,7 @@ def measure_step(dut: AmplifierDut) -> dict[str, float]:
         y = Axis("Output", "V")
         dut.curves["step"] = Curve("Step response", _TIME, y, waves.axis, {"output": output})
     # A DC-coupled output ends at its final value. An AC-coupled one droops, and has none.
-    final = min(abs(output[top]), gain * height) if found.band.f_low else abs(output[-1])
+    final = min(abs(output[top]), abs(gain) * height) if found.band.f_low else abs(output[-1])
     rising = np.maximum.accumulate(output[: top + 1] * np.sign(output[top])) / final
     start, end = np.interp((0.1, 0.9), rising, waves.axis[: top + 1])
     return {"rise_time_s": end - start, "overshoot_percent": round(100 * (rising[-1] - 1), 2)}
@@ -49,7 +43,7 @@ def measure_step(dut: AmplifierDut) -> dict[str, float]:
 
 def measure_startup(dut: AmplifierDut) -> dict[str, float]:
     """From uncharged nodes until every transistor's node stays near its operating point."""
-    found = dut.once(response)
+    found = working(dut)
     nodes = [node for node in terminal_nodes(dut.cell) if node != "0"] or [outputs(dut)[0]]
     target = simulator().operating_point(transient_deck(dut), nodes)
     slowest = found.band.f_low or found.f_high
@@ -66,6 +60,8 @@ def measure_startup(dut: AmplifierDut) -> dict[str, float]:
         raise SimulationError(
             "latched", f"does not start up: node {stuck} never settles at its operating point"
         )
+    if not dut.cell.reference_currents:  # ideal ones drive any voltage into devices that are off
+        dut.check_stress(waves, "start-up")
     if dut.detail:
         shown = waves.axis >= _RAMP / 10
         slowest_node = nodes[int(distances[:, last].argmax())]

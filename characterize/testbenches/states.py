@@ -1,0 +1,120 @@
+"""The states in which a circuit can rest, besides the intended one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from characterize.circuit.deck import Deck
+from characterize.spice.errors import SimulationError
+from characterize.spice.simulator import simulator
+from characterize.testbenches.dut import Dut
+from characterize.testbenches.results import Finding
+from pyspice_cells.cell import Cell
+from pyspice_cells.element import Element
+from pyspice_cells.units import engineering
+
+#: Volts by node.
+Levels = Mapping[str, float]
+
+STATE_METRICS = {"stable_states": "Stable operating points found"}
+_NONLINEAR = "mqjdbn"
+_APART = 0.05  # of the supply, at some node, between two states
+_NUDGE = 0.005  # of the supply
+_MOST_GUESSES = 6
+#: Long time steps damp a growing mode, so each range of time constants gets a run of its own.
+_SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3, 1e5)
+_STEPS, _RESTLESS = 50, 2000  # time points of a run: the least, and those of an oscillation
+
+
+def free_nodes(cell: Cell, deck: Deck) -> list[str]:
+    """Those of the cell's devices that no source holds; one of any that are tied together."""
+    tied: dict[str, str] = {}
+
+    def leader(node: str) -> str:
+        while node in tied:
+            node = tied[node]
+        return node
+
+    for part in filter(_sets_voltage, deck.elements):
+        first, second = map(leader, part.nodes[:2])
+        if first != second:
+            tied[first] = second
+    devices = (part for part in cell.elements.values() if part.letter in _NONLINEAR)
+    groups = {leader(node): node for part in devices for node in part.nodes}
+    return [node for group, node in groups.items() if group != leader("0")]
+
+
+def rest(deck: Deck, nodes: Sequence[str]) -> Levels:
+    return simulator().operating_point(deck, nodes).values
+
+
+def distance(first: Levels, second: Levels) -> float:
+    """The most by which a node that both have differs."""
+    return max((abs(v - second[node]) for node, v in first.items() if node in second), default=0.0)
+
+
+def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
+    """`STATE_METRICS`, with a finding for each other state. The deck's sources must be steady.
+
+    A search from a few guesses can show that there is a second state, and not that there is none.
+    """
+    nodes, apart = free_nodes(dut.cell, deck), _APART * dut.supply
+    intended = rest(deck, nodes)
+    known, guesses, count = [intended], list(_guesses(dut, nodes)), 1
+    for _ in range(_MOST_GUESSES):
+        if not (guesses and nodes):
+            break
+        with suppress(SimulationError):
+            state = rest(replace(deck, nodesets=guesses.pop(0)), nodes)
+            if any(distance(state, each) < apart for each in known):
+                continue
+            known.append(state)
+            if drifted := _drifts_to(deck, state, _NUDGE * dut.supply):
+                guesses.append(drifted)
+            else:
+                count += 1
+                dut.flag([_finding(state, intended)])
+    return {"stable_states": count}
+
+
+def _sets_voltage(part: Element) -> bool:
+    is_source = part.letter in "vehl" or (part.letter == "b" and part.text.startswith("v"))
+    return is_source and len(part.nodes) > 1
+
+
+def _guesses(dut: Dut[Any], nodes: Sequence[str]) -> Iterator[Levels]:
+    """Every transistor off, every node uncharged, and every node at the supply."""
+    cell = dut.cell
+    high = {cell.elements[n].nodes[1] for n, d in cell.transistors.items() if d.polarity == "pmos"}
+    for raised in (high, (), nodes):
+        yield {node: dut.supply * (node in raised) for node in nodes}
+
+
+def _drifts_to(deck: Deck, state: Levels, nudge: float) -> Levels | None:
+    """Where the circuit goes after a nudge, or None if it comes back."""
+    nodes = list(state)
+    pushes = np.random.default_rng(0).uniform(0.5, 1.0, len(nodes)) * nudge  # no two alike
+    now: Levels = {node: state[node] + push for node, push in zip(nodes, pushes, strict=True)}
+    deck = replace(deck, options={**deck.options, "method": "gear"})
+    for span in _SPANS:
+        start = replace(deck, nodesets={}, initial=now)
+        waves = simulator().transient(start, span, span / _STEPS, nodes)
+        now = {node: float(waves[node][-1]) for node in nodes}
+        if distance(now, state) < nudge / 100:
+            return None
+        if len(waves.axis) > _RESTLESS:
+            break
+    return now
+
+
+def _finding(state: Levels, intended: Levels) -> Finding:
+    node = max(state, key=lambda each: abs(state[each] - intended[each]))
+    name, there, here = node.removeprefix("dut."), state[node], intended[node]
+    message = (
+        f"there is a second stable state, with {name} at {engineering(there, 'V', 3)} "
+        f"in place of {engineering(here, 'V', 3)}"
+    )
+    return Finding("state", name, -abs(there - here), "V", message)
