@@ -61,6 +61,7 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
 
     A search from a few guesses can show that there is a second state, and not that there is none.
     """
+    dut.stop_if_faulty()
     nodes, apart = free_nodes(dut.cell, deck), _APART * dut.supply
     intended = rest(deck, nodes)
     known, guesses, count = [intended], list(_guesses(dut, nodes)), 1

@@ -159,9 +159,9 @@ def test_only_the_analyses_that_the_metrics_need_are_run(monkeypatch):
         Simulator, "_analysis", lambda *a: commands.append(a[2].split()[0]) or real(*a)
     )
     for metrics, expected in (
-        (["power_w"], ["op"]),
+        (["power_w"], ["ac"]),  # the verdict needs the gain
         (["gain_db", "f_high_hz", "power_w"], ["ac"]),
-        (["noise_vrms", "nef"], ["noise", "op"]),
+        (["noise_vrms", "nef"], ["ac", "noise"]),
     ):
         commands.clear()
         simulate(load_design("karimi2017/amplifier2"), Point(), metrics, False)

@@ -90,13 +90,17 @@ def test_a_cubic_has_its_distortion():
 
 
 def test_loop_gain_is_right_at_a_loaded_break():
-    found = measured(
-        design_of(ThreePoleLoop()), ["loop_gain_db", "phase_margin_deg", "gain_margin_db"]
-    )
+    keys = ["loop_gain_db", "phase_margin_deg", "gain_margin_db"]
+    found = measured(design_of(ThreePoleLoop()), keys, {"bench.least_gain": -20})
     phase = 180 - 3 * math.degrees(math.atan(math.sqrt(5 ** (2 / 3) - 1)))
     expected = [20 * math.log10(5), phase, 20 * math.log10(8 / 5)]
     assert list(found.metrics.values()) == pytest.approx(expected, abs=0.3)
-    unstable = simulate(design_of(ThreePoleLoop(9.0)), Point(), ["phase_margin_deg"], False)
+    unstable = simulate(
+        design_of(ThreePoleLoop(9.0)),
+        Point({"bench.least_gain": -20.0}),
+        ["phase_margin_deg"],
+        False,
+    )
     phase = 180 - 3 * math.degrees(math.atan(math.sqrt(9 ** (2 / 3) - 1)))
     assert unstable.status == "unstable"
     assert unstable.metrics["phase_margin_deg"] == pytest.approx(phase, abs=0.3)
@@ -125,7 +129,7 @@ def test_rejection_from_sensitivities_is_the_rms_of_monte_carlo():
 
 
 def test_a_device_out_of_saturation_is_named():
-    squeezed = measured(PAIR, ["gain_db"], {"r_load": "2.65Meg"}, detail=True)
+    squeezed = simulate(PAIR, Point({"r_load": 2.65e6}), ["gain_db"], True)
     (pair,) = squeezed.tables["devices"].rows
     assert (pair["region"], pair["flagged"]) == ("triode", True)
     assert squeezed.warnings[0].startswith("m1 should be saturated")

@@ -1,14 +1,20 @@
-"""When an amplifier of any kind has lost its gain."""
+"""When a circuit has lost its gain or its bias."""
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from characterize.measure.response import decibels
+from characterize.spice.results import OperatingPoint
 from characterize.testbenches.dut import Dut
+from pyspice_cells.units import thermal_voltage
 
 #: A buffer is an amplifier too, and a source follower loses a little.
 _LEAST_DB = -3.0
 _LEAST_OPEN_LOOP_DB = 6.0
 _MOST_LOSS_DB = 6.0
+_UNFED_UT = 0.25  # across a diode, which then carries a fraction of what it leaks
 
 
 def check_gain(
@@ -28,3 +34,23 @@ def check_gain(
         if usual is not None:
             fall = f"{gain:.1f} dB, from {usual:.1f} dB at the nominal corner"
             dut.fail("dead", f"the gain has collapsed to {fall}")
+
+
+def check_clocked_gain(dut: Dut[Any], gain: float, expected_db: float) -> None:
+    """Fail a gain with the clocks running that is far below what the circuit gives without."""
+    if (found := float(decibels(np.array(gain)))) < expected_db - _MOST_LOSS_DB:
+        fall = f"{found:.1f} dB, where the amplifier alone gives {expected_db:.1f} dB"
+        dut.fail("dead", f"with the clocks running the gain is {fall}")
+
+
+def check_fed(dut: Dut[Any], point: OperatingPoint) -> None:
+    """Fail a mirror that its reference does not feed. A circuit may still amplify on leakage."""
+    cell, least = dut.cell, _UNFED_UT * thermal_voltage(dut.temperature)
+    for name in cell.transistors if cell.reference_currents else ():
+        drain, gate, source, _ = cell.elements[name].nodes
+        is_diode = drain == gate != source and drain in cell.reference_currents
+        if is_diode and abs(point[gate] - point[source]) < least:
+            label = cell.elements[name].label
+            dut.fail(
+                "dead", f"there is no bias: the reference current is lost in {label}'s leakage"
+            )

@@ -6,10 +6,9 @@ import numpy as np
 
 from characterize.circuit.deck import PRECISE, Deck
 from characterize.measure.power import Window
-from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
-from characterize.testbenches.common.devices import rating_warnings, terminal_nodes
+from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.results import Axis, Curve
@@ -92,11 +91,12 @@ def _measure_curve(dut: Dut[Settings]) -> dict[str, float]:
         waves = simulator().dc(deck, "vin", 0, sign * reach, _TRACER_POINTS, ["pad", "i(vpad)"])
         volts, amperes = halves[name] = sign * waves["pad"], sign * waves["i(vpad)"]
         if amperes[-1] < settings.test_current:
-            raise SimulationError(
+            dut.fail(
                 "unmeasurable",
                 f"the clamp does not carry a {name} {engineering(settings.test_current, 'A')} "
                 "below the oxide's breakdown; lower bench.test_current",
             )
+            continue
         conducting = np.log(np.maximum.accumulate(np.maximum(amperes, 1e-30)))
         found[f"on_{name}_v"] = np.interp(np.log(settings.on_current), conducting, volts)
         slope = np.gradient(volts) / np.maximum(np.gradient(amperes), 1e-30)
@@ -136,11 +136,10 @@ def _measure_surge(dut: Dut[Settings]) -> dict[str, float]:
     def peak(probe: str) -> float:
         return max(float(np.abs(waves[probe]).max()) for waves in surges.values())
 
-    both = {key: np.concatenate([waves[key] for waves in surges.values()]) for key in probes}
-    stressed = rating_warnings(dut.cell, Waves(both["pad"], both))
-    dut.warn(*(f"{each}, during the surge" for each in stressed))
+    for waves in surges.values():
+        dut.check_stress(waves, "the surge")
     if peak(gate) > settings.oxide_breakdown:
-        dut.warn(f"the protected gate sees {peak(gate):.3g} V, past its oxide's breakdown")
+        dut.fail("dead", f"the protected gate sees {peak(gate):.3g} V, past its oxide's breakdown")
     if dut.detail:
         _add_surge_curves(dut, surges)
     return {
@@ -152,6 +151,17 @@ def _measure_surge(dut: Dut[Settings]) -> dict[str, float]:
             for waves in surges.values()
         ) * _SURGE_TIME,
     }  # fmt: skip
+
+
+def _check(dut: Dut[Settings]) -> None:
+    """A clamp lets the signal through, and stops the surge."""
+    settings, gate = dut.settings, _protected(dut)
+    if (amperes := dut.once(_measure_loading)["leakage_a"]) > settings.on_current:
+        dut.fail("dead", f"the clamp is on in normal use, and draws {engineering(amperes, 'A', 3)}")
+    waves = simulator().ac(_tracer_deck(dut).with_elements(_load(dut)), _STILL, _STILL, 1, [gate])
+    if abs(waves[gate][0]) < 0.5:
+        dut.fail("dead", f"the signal does not reach {gate}")
+    dut.once(_measure_surge)
 
 
 def _add_surge_curves(dut: Dut[Settings], surges: dict[str, Waves]) -> None:
@@ -228,4 +238,5 @@ TESTBENCH = Testbench(
     ),
     bias=_tracer_deck,
     scripts={"iv-curve": _curve_script, "human-body-model": _surge_script},
+    check=_check,
 )

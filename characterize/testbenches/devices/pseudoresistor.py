@@ -18,6 +18,7 @@ from pyspice_cells.units import (
     ZERO_CELSIUS,
     Celsius,
     Hertz,
+    Ohms,
     PositiveVolts,
     Ratio,
     Volts,
@@ -25,6 +26,7 @@ from pyspice_cells.units import (
 
 _STILL = 1e-9  # Hz: no capacitance matters here
 _POINTS = 201
+_OPEN = 1e17  # Ω: beyond it, the solver's own gmin is a tenth of the answer
 _RESISTANCE = Axis("Resistance", "Ω", log=True)
 
 
@@ -35,6 +37,7 @@ class Settings:
     linear_within: Ratio = 0.1  # of the resistance at zero bias
     temperatures: tuple[Celsius, Celsius] = (20.0, 50.0)
     noise_frequency: Hertz = 1.0
+    least_resistance: Ohms = 1e5  # below which it counts as shorted
 
 
 def _deck(dut: Dut[Settings]) -> Deck:
@@ -51,12 +54,16 @@ def _deck(dut: Dut[Settings]) -> Deck:
 def _resistance(deck: Deck) -> float:
     conductance = simulator().ac(deck, _STILL, _STILL, 1, ["current"])["current"][0].real
     if conductance <= 0:
-        raise SimulationError("unmeasurable", "no current flows from a to b")
+        raise SimulationError("dead", "no current flows from a to b")
     return 1 / conductance
 
 
 def _measure_resistance(dut: Dut[Settings]) -> dict[str, float]:
-    return {"resistance_ohm": _resistance(dut.once(_deck))}
+    ohms = _resistance(dut.once(_deck))
+    if not dut.settings.least_resistance <= ohms <= _OPEN:
+        fault = "open" if ohms > _OPEN else "shorted"
+        dut.fail("dead", f"the resistor is as good as {fault}, at {ohms:.3g} Ω")
+    return {"resistance_ohm": ohms}
 
 
 def _measure_linearity(dut: Dut[Settings]) -> dict[str, float]:
@@ -131,4 +138,5 @@ TESTBENCH = Testbench(
     ),
     bias=_deck,
     scripts={"resistance": _script},
+    check=_measure_resistance,
 )

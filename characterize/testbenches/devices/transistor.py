@@ -15,6 +15,7 @@ from pyspice_cells.element import bare_float, controlled, source
 from pyspice_cells.units import PositiveVolts
 
 _POINTS = 361
+_LEAST_ON_OFF = 2.0  # a native device is well on at zero already
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def _measure(dut: Dut[Settings]) -> dict[str, float]:
     waves = simulator().dc(_deck(dut), "vgs", 0.0, dut.supply, _POINTS, ["i(vds)"])
     current = np.abs(waves["i(vds)"])
     if not current.all():
-        raise SimulationError("unmeasurable", "no drain current flows")
+        raise SimulationError("dead", "no drain current flows")
+    if current[-1] < _LEAST_ON_OFF * current[0]:
+        dut.fail("dead", "the gate does not turn the drain current on")
     efficiency = np.gradient(np.log(current), waves.axis)
     if dut.detail:
         for key, title, y, values in (

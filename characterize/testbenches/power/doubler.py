@@ -30,6 +30,7 @@ _OPTIONS = {**PRECISE, "gmin": 1e-14, "abstol": 1e-12, "reltol": 1e-4, "vntol": 
 _MEASURED = 4  # cycles
 _MOST_IMBALANCE = 0.002  # of the load current
 _MOST_STEP_ERROR = 1.0  # points of efficiency
+_LEAST_RATIO = 1.05  # of the output to the input
 _STARTED = 0.9  # of the final output
 _TIME, _VOLTS = Axis("Time", "s"), Axis("Voltage", "V")
 
@@ -86,7 +87,7 @@ def _steady(dut: Dut[Settings]) -> _Run:
         run = _run(dut, cycles, settings.steps_per_cycle)
         out = run.waves["out"]
         if run.window.mean(out) <= 0:
-            raise SimulationError("unmeasurable", "the cell gives no positive output")
+            raise SimulationError("dead", "the cell gives no positive output")
         imbalance = charge_imbalance(run.window, run.waves["i(vout)"], out / settings.load)
         if abs(imbalance) < _MOST_IMBALANCE:
             return run
@@ -99,13 +100,17 @@ def _steady(dut: Dut[Settings]) -> _Run:
         cycles = min(2 * cycles, settings.most_cycles)
 
 
+def _check(dut: Dut[Settings]) -> None:
+    _, waves, window = dut.once(_steady)
+    dut.check_stress(waves)
+    if window.mean(waves["out"]) < _LEAST_RATIO * dut.supply:
+        dut.fail("dead", "the output does not rise above the input: overloaded, or not pumping")
+
+
 def _measure(dut: Dut[Settings]) -> dict[str, float]:
     _, waves, window = run = dut.once(_steady)
     vout, load = window.mean(waves["out"]), dut.settings.load
     found = power_account(dut, dut.once(_deck), waves, window, run.output_power(load))
-    dut.check_stress(waves)
-    if vout < dut.supply:
-        dut.warn("the output is below the input: the doubler is overloaded")
     if dut.detail:
         series = {"output": waves["out"], "input": waves["vdd"]}
         dut.curves["startup"] = Curve("Start-up", _TIME, _VOLTS, waves.axis, series)
@@ -187,4 +192,5 @@ TESTBENCH = Testbench(
     ),
     bias=lambda dut: _deck(dut, from_power_on=False),
     scripts={"steady-state": _script},
+    check=_check,
 )

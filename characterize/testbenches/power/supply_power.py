@@ -48,4 +48,6 @@ def power_account(
     for part in deck.elements:
         if part.name in references:
             losses[part.name] = abs(references[part.name]) * window.mean(waves.between(*part.nodes))
-    return balanced_power(dut, power_in, power_out, losses)
+    with dut.attempt():
+        return balanced_power(dut, power_in, power_out, losses)
+    return {}

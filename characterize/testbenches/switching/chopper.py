@@ -32,6 +32,7 @@ from pyspice_cells.units import Farads, Hertz, Ohms, Seconds, Volts
 from pyspice_cells.variation import deviated, mismatch_deviations
 
 _PROBE_VOLTS = 1e-3
+_LEAST_GAIN = 0.8  # one switch of the four that is stuck leaves three quarters at most
 _STEPS = 100  # at least, in a period
 _LEVELS = 45  # common modes in the resistance's curve
 _SETTLING = 10  # time constants of the load that must fit in a quarter period
@@ -109,6 +110,19 @@ def _residue(dut: ChopperDut, signal: float = 0.0) -> Residue:
     return Residue(straight - crossed, (charge[2] - charge[0]) / period, waves)
 
 
+def _driven(dut: ChopperDut) -> Residue:
+    return _residue(dut, _PROBE_VOLTS)
+
+
+def _check(dut: ChopperDut) -> None:
+    """Chopped back down, the output is the input."""
+    rest = dut.once(_residue)
+    dut.check_stress(rest.waves)
+    gain = (dut.once(_driven).offset - rest.offset) / _PROBE_VOLTS
+    if gain < _LEAST_GAIN:
+        dut.fail("dead", f"chopped back down, the output is {gain:.2f} times the input")
+
+
 def _resistance(dut: ChopperDut) -> dict[str, float]:
     deck = _held_deck(dut)
     point = simulator().operating_point(deck, ["i(v_on)", "i(v_off)"])
@@ -116,7 +130,7 @@ def _resistance(dut: ChopperDut) -> dict[str, float]:
     leak = simulator().operating_point(resting, ["i(v_on)", "i(v_off)"])
     on, off = (point[probe] - leak[probe] for probe in ("i(v_on)", "i(v_off)"))
     if on <= 0:
-        raise SimulationError("unmeasurable", "no current passes from in_a to out_a during phi1")
+        raise SimulationError("dead", "no current passes from in_a to out_a during phi1")
     sweep = simulator().dc(deck, "v_level", 0, dut.supply, _LEVELS, ["i(v_on)"])
     ohms = _PROBE_VOLTS / np.abs(sweep["i(v_on)"])
     if dut.detail:
@@ -131,9 +145,8 @@ def _resistance(dut: ChopperDut) -> dict[str, float]:
 
 def _spikes(dut: ChopperDut) -> dict[str, float]:
     settings = dut.settings
-    rest, driven = _residue(dut), _residue(dut, _PROBE_VOLTS)
+    rest, driven = dut.once(_residue), dut.once(_driven)
     waves, opened = rest.waves, 0.25 / settings.chop_frequency
-    dut.check_stress(waves)
     if dut.detail:
         near = np.abs(waves.axis - opened) < 3 * settings.dead_time
         series = {port: waves[port][near] - common_mode(dut) for port in OUTPUT}
@@ -151,7 +164,7 @@ def _spikes(dut: ChopperDut) -> dict[str, float]:
 
 def _spread(dut: ChopperDut) -> dict[str, float]:
     """Moves one transistor parameter at a time, by its σ."""
-    deviations, rest = mismatch_deviations(dut.cell), _residue(dut)
+    deviations, rest = mismatch_deviations(dut.cell), dut.once(_residue)
     moved = [
         _residue(replace(dut, cell=deviated(dut.cell, [each], {each.name: 1.0}), detail=False))
         for each in deviations
@@ -214,4 +227,5 @@ TESTBENCH = Testbench(
     ),
     bias=_held_deck,
     scripts={"resistance": _resistance_script, "spike": _spike_script},
+    check=_check,
 )

@@ -26,6 +26,7 @@ from pyspice_cells.units import Farads, Hertz, Seconds
 
 _PHASES = ("phi1", "phi2", "phi1_n", "phi2_n")
 _STEPS = 200  # at least, in a period
+_COMPLEMENTARY = 0.7  # of the supply: the mean distance of a phase from its complement
 _RISE, _FALL = 0.1, 0.6  # when `clk` moves, in periods
 #: A gate's charge is far below ngspice's default tolerance of 10 fC.
 _OPTIONS = {**SWITCHED, "chgtol": 1e-16, "trtol": 1}
@@ -66,7 +67,7 @@ def _crossing(waves: Waves, node: str, level: float, *, rising: bool) -> float:
     if len(times) != 1:
         verb = "rises" if rising else "falls"
         raise SimulationError(
-            "unmeasurable", f"{node} {verb} through {level:.3g} V {len(times)} times in a period"
+            "dead", f"{node} {verb} through {level:.3g} V {len(times)} times in a period"
         )
     return float(times[0])
 
@@ -83,7 +84,11 @@ def _timing(dut: ClockDut) -> dict[str, float]:
     )
     gaps = rises["phi1"] - falls["phi2"], rises["phi2"] - falls["phi1"]
     if min(gaps) <= 0:
-        dut.warn("the phases overlap")
+        dut.fail("dead", "the phases overlap")
+    for node in _outputs(dut)[2:]:
+        apart = np.abs(waves.between(node, node.removesuffix("_n")))
+        if np.trapezoid(apart, waves.axis) < _COMPLEMENTARY * dut.supply * period:
+            dut.fail("dead", f"{node} is not the complement of its phase")
     low, high = (_crossing(waves, "phi1", share * dut.supply, rising=True) for share in (0.1, 0.9))
     delay = rises["phi1"] - _RISE * period
     energy = dut.supply * mean_supply_current(dut, waves, 0, period) * period

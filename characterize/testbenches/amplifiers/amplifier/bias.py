@@ -8,6 +8,7 @@ from characterize.testbenches.amplifiers.amplifier.fixture import (
     outputs,
     small_signal_deck,
 )
+from characterize.testbenches.common.collapse import check_fed
 from characterize.testbenches.common.devices import (
     compliances,
     device_probes,
@@ -50,6 +51,7 @@ def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
     """`METRICS`, from an operating point with `probes`."""
     cell, (ends, saturated, pairs) = dut.cell, dut.once(_watched)
     dut.check_bias(point)
+    check_fed(dut, point)
     levels = [point[node] for node in ends]
     if min(levels) < _RAIL * dut.supply or max(levels) > (1 - _RAIL) * dut.supply:
         dut.fail("latched", "an output is stuck at a supply rail")

@@ -59,7 +59,7 @@ def measure_corner(dut: AmplifierDut) -> dict[str, float]:
     settings = dut.settings
     spectrum = _spectrum(dut, settings.f_min, settings.f_max, shares=True)
     parts = (each.get(name, 0.0) for each in spectrum.shares.values() for name in _FLICKER)
-    flicker = sum(parts, np.zeros_like(spectrum.output))
+    flicker = np.zeros_like(spectrum.output) + sum(parts)
     excess = decibels(flicker) - decibels(spectrum.output - flicker)
     crossings = rising_crossings(np.log(spectrum.frequency), -excess, 0.0)
     return {"noise_corner_hz": math.exp(crossings[-1])} if len(crossings) else {}

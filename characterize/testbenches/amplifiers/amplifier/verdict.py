@@ -7,10 +7,15 @@ from characterize.testbenches.common.collapse import check_gain
 from characterize.testbenches.common.loops import judged_margins
 from characterize.testbenches.states import count_states
 
+_MOST_SLOWING = 100.0
+
 
 def check(dut: AmplifierDut) -> None:
     found, settings = dut.once(response), dut.settings
     check_gain(dut, _gain_db, settings.least_gain, open_loop=settings.open_loop)
+    if not dut.failures and (usual := dut.fallen_from(_speed, lambda hertz: hertz / _MOST_SLOWING)):
+        fall = f"{usual / _speed(dut):.0f} times less than at the nominal corner"
+        dut.fail("dead", f"the gain-bandwidth product has collapsed: it is {fall}")
     if settings.open_loop:
         judged_margins(dut, bench_loop(dut, found.frequency, found.gain))
     elif not dut.failures and grows(found.frequency, found.gain):
@@ -20,8 +25,12 @@ def check(dut: AmplifierDut) -> None:
 
 
 def measure_states(dut: AmplifierDut) -> dict[str, float]:
-    dut.stop_if_faulty()
     return count_states(dut, transient_deck(dut))
+
+
+def _speed(dut: AmplifierDut) -> float:
+    edges = dut.once(response).band
+    return 10 ** (edges.gain_db / 20) * (edges.f_high or dut.settings.f_max)
 
 
 def _gain_db(dut: AmplifierDut) -> float:

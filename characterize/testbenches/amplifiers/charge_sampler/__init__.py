@@ -91,4 +91,5 @@ TESTBENCH = Testbench(
     ),
     bias=integrating_deck,
     scripts={"slots": response.slots_script},
+    check=response.check,
 )

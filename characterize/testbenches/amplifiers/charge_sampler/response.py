@@ -13,6 +13,8 @@ from characterize.testbenches.amplifiers.charge_sampler.slots import (
     metered_deck,
     run_slots,
 )
+from characterize.testbenches.amplifiers.charge_sampler.window import formula_gain_db
+from characterize.testbenches.common.collapse import check_clocked_gain, check_gain
 from characterize.testbenches.common.meters import mean_supply_current, power_commands
 from characterize.testbenches.common.switched import OUTPUT, common_mode
 from characterize.testbenches.results import Axis, Curve
@@ -39,7 +41,7 @@ def _suppressing(dut: SamplerDut) -> Samples:
 def _gain(samples: Samples) -> float:
     gain = float(samples.output[1] - samples.output[2]) / (2 * _PROBE_VOLTS)
     if gain == 0:
-        raise SimulationError("unmeasurable", "the held output does not follow the input")
+        raise SimulationError("dead", "the held output does not follow the input")
     return gain
 
 
@@ -49,10 +51,17 @@ def _electrode_resistance(dut: SamplerDut, samples: Samples) -> float:
     return 1 / (dut.settings.sample_rate * farads)
 
 
+def check(dut: SamplerDut) -> None:
+    """The amplifier has its gain within a window, and the switches bring it to the held sample."""
+    check_gain(dut, formula_gain_db)
+    samples = dut.once(_recording)
+    dut.check_stress(samples.waves)
+    check_clocked_gain(dut, _gain(samples), dut.once(formula_gain_db))
+
+
 def recording(dut: SamplerDut) -> dict[str, float]:
     samples, settings = dut.once(_recording), dut.settings
     waves, slot = samples.waves, settings.slot
-    dut.check_stress(waves)
     if dut.detail:
         kept = waves.axis >= slot
         dut.curves["waveform"] = Curve(

@@ -47,11 +47,16 @@ def white_density(dut: SamplerDut) -> float:
     return (spectrum.output[0] - flicker) / (found.gain**2 / 2)
 
 
+def formula_gain_db(dut: SamplerDut) -> float:
+    found = dut.once(held)
+    return 20 * math.log10(found.gain * settled_share(found.tau / dut.settings.window))
+
+
 def measure(dut: SamplerDut) -> dict[str, float]:
     found, window = dut.once(held), dut.settings.window
     return {
         "gain_settled_db": 20 * math.log10(found.gain),
-        "gain_formula_db": 20 * math.log10(found.gain * settled_share(found.tau / window)),
+        "gain_formula_db": formula_gain_db(dut),
         "tau_s": found.tau,
         "window_s": window,
         "tau_over_ts": found.tau / window,

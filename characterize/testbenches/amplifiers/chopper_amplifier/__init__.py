@@ -56,4 +56,5 @@ TESTBENCH = Testbench(
     ),
     bias=clocked_deck,
     scripts={"chopped": scripts.chopped, "broadband": scripts.broadband},
+    check=response.check,
 )

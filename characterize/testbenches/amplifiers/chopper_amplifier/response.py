@@ -20,6 +20,7 @@ from characterize.testbenches.amplifiers.chopper_amplifier.stimulus import (
     orbit,
 )
 from characterize.testbenches.common import clocked_noise
+from characterize.testbenches.common.collapse import check_clocked_gain, check_gain
 from characterize.testbenches.common.switched import DIFFERENTIAL, OUTPUT, staircase
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.variation import mismatch_deviations
@@ -32,7 +33,22 @@ _ABOUT_CORNER = np.array([0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2.2, 4])
 _FAR_ABOVE_CHOPPING = 100  # times its frequency: a corner there is the stopped circuit's
 _THD_LEVELS = np.cos(np.linspace(np.pi, 0, 6))  # of the amplitude; they fix five harmonics
 _OUTER_LEVELS = np.array([2.0, 4, 6, 9, 12, 16])
+_UNCLOCKED = {"cin_f", "zin_formula_ohm", "f_broadband_hz"}
 _TREAD = 1.5  # periods at each level: half to settle, and one to average the ripple away
+
+
+def check(dut: ChoppedDut) -> None:
+    """The choppers are tried by every measurement but those that stop the clocks."""
+    check_gain(dut, _stopped_gain_db)
+    if not dut.wanted <= _UNCLOCKED:
+        dut.check_stress(dut.once(orbit).waves)
+        dut.once(gain)
+
+
+def _stopped_gain_db(dut: ChoppedDut) -> float:
+    hertz = dut.settings.chop_frequency
+    waves = simulator().ac(clocked_deck(dut), hertz, hertz, 1, OUTPUT)
+    return float(decibels(waves.between(*OUTPUT))[0])
 
 
 def gain(dut: ChoppedDut) -> float:
@@ -40,14 +56,14 @@ def gain(dut: ChoppedDut) -> float:
     hertz = [dut.settings.signal_frequency]
     value = complex(periodic_gain(dut.once(orbit), DIFFERENTIAL, OUTPUT, hertz).value[0])
     if value == 0:
-        raise SimulationError("unmeasurable", "the input does not reach the output")
+        raise SimulationError("dead", "the input does not reach the output")
+    check_clocked_gain(dut, abs(value), dut.once(_stopped_gain_db))
     return math.copysign(abs(value), value.real)
 
 
 def steady(dut: ChoppedDut) -> dict[str, float]:
     settings, state = dut.settings, dut.once(orbit)
     waves = state.waves
-    dut.check_stress(waves)
     impedance = input_impedance(state, DIFFERENTIAL, [settings.signal_frequency]).value[0]
     found = {
         "gain_db": 20 * math.log10(abs(dut.once(gain))),

@@ -20,4 +20,5 @@ TESTBENCH = Testbench(
     ),
     bias=idle_deck,
     scripts={"steady-state": steady_script},
+    check=conversion.check,
 )

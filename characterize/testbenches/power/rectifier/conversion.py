@@ -40,15 +40,35 @@ METRICS = {
 STEP_METRICS = {"step_error_percent": "Efficiency moved by halving the step"}
 
 _MOST_STEP_ERROR = 1.0  # points of efficiency
+_LEAST_OUTPUT = 0.05  # of the input's peak
+_LEAST_EFFICIENCY = 0.01
+_LEAST_HALF = 0.05  # of the other half's charge
 _SHOWN_CYCLES = 2
 _SIDE = re.compile(r"(?<=\d)[ab]$|_[ab]$")
+
+
+def check(dut: Fixture) -> None:
+    """A full-wave rectifier gives an output, and draws it from both halves of the carrier."""
+    state = dut.once(steady_state)
+    waves, window = state.waves, state.window
+    dut.check_stress(waves)
+    volts = waves.between("in_a", "in_b")
+    if state.vout < _LEAST_OUTPUT * (peak := float(np.abs(window.cut(volts)).max())):
+        dut.fail("dead", f"the output is {state.vout:.3g} V, from a peak of {peak:.3g} V")
+    elif state.efficiency < _LEAST_EFFICIENCY:
+        dut.fail("dead", f"only {state.efficiency:.2%} of the input power reaches the load")
+    else:
+        less, more = sorted(window.mean(waves["i(v_out)"] * (sign * volts > 0)) for sign in (1, -1))
+        if less < _LEAST_HALF * more:
+            dut.fail("dead", "only one half of the carrier is rectified")
 
 
 def measure_conversion(dut: Fixture) -> dict[str, float]:
     state = dut.once(steady_state)
     waves, window, settings = state.waves, state.window, state.dut.settings
-    found = balanced_power(dut, state.input_power, state.output_power, _losses(state))
-    dut.check_stress(waves)
+    found: dict[str, float] = {}
+    with dut.attempt():
+        found |= balanced_power(dut, state.input_power, state.output_power, _losses(state))
     if 100 * state.dither > _MOST_STEP_ERROR:
         dut.warn(f"the loops' dither moves the efficiency by {100 * state.dither:.1f} points")
     volts = waves.between("in_a", "in_b")
@@ -74,7 +94,9 @@ def measure_conversion(dut: Fixture) -> dict[str, float]:
     timing = measure_timing(dut, waves, window)
     if timing and dut.detail:
         draw_capture(dut, state.capture or waves)
-    return found | _link(dut, state) | timing
+    with dut.attempt():
+        found |= _link(dut, state)
+    return found | timing
 
 
 def measure_step_error(dut: Fixture) -> dict[str, float]:

@@ -90,5 +90,5 @@ def output_at(dut: RegulatorDut, load: float) -> float:
     vout = simulator().operating_point(regulator_deck(dut, load), ["out"])["out"]
     if vout <= 0:
         most = engineering(load, "A")
-        raise SimulationError("unmeasurable", f"the regulator cannot supply {most}")
+        raise SimulationError("dead", f"the regulator cannot supply {most}")
     return vout

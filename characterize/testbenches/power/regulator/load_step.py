@@ -37,6 +37,7 @@ def step_deck(dut: RegulatorDut, dwell: float) -> Deck:
 
 
 def measure(dut: RegulatorDut) -> dict[str, float]:
+    dut.stop_if_faulty()
     settings = dut.settings
     light, heavy = (output_at(dut, load) for load in settings.step_loads)
     band, probes = settings.settle_within * light, ["out", *terminal_nodes(dut.cell)]

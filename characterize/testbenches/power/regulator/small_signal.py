@@ -3,7 +3,6 @@
 import numpy as np
 
 from characterize.measure.response import at_frequency, decibels, margins
-from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common import loops
 from characterize.testbenches.power.regulator.fixture import RegulatorDut, regulator_deck
@@ -44,11 +43,9 @@ def measure_margin_over_load(dut: RegulatorDut) -> dict[str, float]:
         phases = (margins(loop.frequency, loop.gain).phase for loop in marked)
         if (least := min((each for each in phases if each is not None), default=None)) is None:
             continue  # in dropout the loop has no gain
-        if least <= 0:
-            raise SimulationError(
-                "unstable", f"the loop has no phase margin at a load of {engineering(load, 'A')}"
-            )
         margin[load] = least
+    if margin and margin[worst := min(margin, key=margin.__getitem__)] <= 0:
+        dut.fail("unstable", f"the loop has no phase margin at a load of {engineering(worst, 'A')}")
     if dut.detail and (shown := {load: each for load, each in margin.items() if load > 0}):
         x, y = Axis("Load", "A", log=True), Axis("Phase margin", "°")
         series = {"margin": np.array(list(shown.values()))}

@@ -6,7 +6,9 @@ from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
+from characterize.testbenches.common.collapse import check_fed
 from characterize.testbenches.common.devices import terminal_nodes
+from characterize.testbenches.findings import bias_probes
 from characterize.testbenches.power.power_balance import POWER_METRICS
 from characterize.testbenches.power.regulator import load_step
 from characterize.testbenches.power.regulator.fixture import (
@@ -18,6 +20,7 @@ from characterize.testbenches.power.regulator.fixture import (
 from characterize.testbenches.power.regulator.small_signal import measure_stability
 from characterize.testbenches.power.supply_power import power_account, power_probes
 from characterize.testbenches.results import Axis, Curve
+from characterize.testbenches.states import count_states
 
 METRICS = {
     "vout_v": "Output voltage",
@@ -27,22 +30,37 @@ METRICS = {
 SWEEP_POINTS = 46
 _DROPOUT_POINTS = 101
 _FOLLOWS = 0.3  # V/V: an output that follows its input by this much is not regulated
+_COLLAPSED = 0.5  # of the nominal output
 
 
 def output(dut: RegulatorDut) -> float:
-    """Every measurement asks for this first, so none reports on a regulator that oscillates."""
-    deck, vout = dut.once(regulator_deck), output_at(dut, dut.settings.load_current)
+    return output_at(dut, dut.settings.load_current)
+
+
+def check(dut: RegulatorDut) -> None:
+    """A regulator carries its load, ignores its input, and does not oscillate."""
+    point = simulator().operating_point(dut.once(regulator_deck), bias_probes(dut.cell))
+    dut.check_bias(point)
+    check_fed(dut, point)
+    vout = dut.once(output)
+    if abs(simulator().ac(dut.once(regulator_deck), 1.0, 1.0, 1, ["out"])["out"][0]) > _FOLLOWS:
+        dut.fail("dead", "the output follows the input: the regulator is in dropout")
+    elif usual := dut.fallen_from(output, lambda volts: _COLLAPSED * volts):
+        fall = f"{vout:.3g} V, from {usual:.3g} V at the nominal corner"
+        dut.fail("dead", f"the output has collapsed to {fall}")
     if not dut.once(measure_stability):
         dut.once(load_step.measure)  # with no marked loop, only a transient can tell
-    if abs(simulator().ac(deck, 1.0, 1.0, 1, ["out"])["out"][0]) > _FOLLOWS:
-        dut.warn("the output follows the input: the regulator is in dropout")
-    return vout
+    if dut.detail:
+        dut.once(measure_states)
+
+
+def measure_states(dut: RegulatorDut) -> dict[str, float]:
+    return count_states(dut, dut.once(regulator_deck))
 
 
 def measure(dut: RegulatorDut) -> dict[str, float]:
     vout, load, deck = dut.once(output), dut.settings.load_current, dut.once(regulator_deck)
     point = simulator().operating_point(deck, power_probes(dut, deck))
-    dut.check_stress(point)
     steady = Waves(np.arange(2.0), {key: np.full(2, value) for key, value in point.values.items()})
     found = power_account(dut, deck, steady, Window(steady.axis, 0.0, 1.0), vout * load)
     return found | {"vout_v": vout, "quiescent_a": -point["i(vdd)"] - load}

@@ -52,4 +52,5 @@ TESTBENCH = Testbench(
     ),
     bias=comparator_deck,
     scripts={"delay": scripts.delay_script, "energy": scripts.energy_script},
+    check=cycles.check,
 )

@@ -32,9 +32,11 @@ from characterize.testbenches.switching.comparator.fixture import (
     timing,
 )
 from pyspice_cells.element import piecewise, source
+from pyspice_cells.units import engineering
 
 #: The right decisions of the test pattern, which has each after each.
 PATTERN = (1, -1, -1, 1)
+_CHANGES = (1, -1, 1)
 #: At least. What a reset leaves is exponential in time, so it needs many steps.
 _STEPS_PER_BEAT, _STEPS_PER_CYCLE = 25, 200
 #: The input is right only from this many beats before the firing edge to this many after it.
@@ -61,6 +63,26 @@ def pattern_deck(dut: Fixture, volts: float = 0.0) -> Deck:
     return with_meters(comparator_deck(dut, volts, wave=piecewise(*corners)), *_metered(dut))
 
 
+def check(dut: Fixture) -> None:
+    """It changes its mind each way on a large input, which a single decision cannot show.
+
+    Mismatch breaks no reset, so a Monte Carlo sample is spared this.
+    """
+    if dut.mismatched:
+        return
+    times, edge, volts = timing(dut), dut.settings.edge, large_input(dut)
+    corners = [(0.0, volts)]
+    for cycle, sign in enumerate(_CHANGES[1:]):
+        resting = times.reset + cycle * times.period
+        corners += [(resting, corners[-1][1]), (resting + edge, sign * volts)]
+    deck = comparator_deck(dut, 0.0, wave=piecewise(*corners))
+    probes = sorted({*OUTPUT, *terminal_nodes(dut.cell)})
+    waves = _run(dut, deck, len(_CHANGES) * times.period, probes)
+    dut.check_stress(waves)
+    if not all(_holds(dut, waves, cycle, sign) for cycle, sign in enumerate(_CHANGES)):
+        dut.fail("dead", f"the decisions do not follow an input of ±{engineering(volts, 'V', 3)}")
+
+
 def measure_pattern(dut: Fixture) -> dict[str, float]:
     times, drivers = timing(dut), clocks(dut)
     meters = map(meter_node, _metered(dut))
@@ -72,7 +94,7 @@ def measure_pattern(dut: Fixture) -> dict[str, float]:
 
     wrong = sum(not _holds(dut, waves, cycle, sign) for cycle, sign in enumerate(PATTERN))
     if wrong:
-        dut.warn(f"{wrong} of {len(PATTERN)} decisions were wrong, unfinished or not held")
+        dut.fail("dead", f"{wrong} of {len(PATTERN)} decisions were wrong, unfinished or not held")
     if dut.detail:
         dut.curves["pattern"] = _pattern_curve(dut, waves)
     amperes = mean_supply_current(dut, waves, start, stop)

@@ -65,4 +65,5 @@ TESTBENCH = Testbench(
     ),
     bias=selected_deck,
     scripts={"isolation": isolation_script, "handover": handover_script},
+    check=static.check,
 )

@@ -13,9 +13,25 @@ from characterize.testbenches.switching.serializer.fixture import (
     off_inputs,
     selected_deck,
 )
+from pyspice_cells.cell import SIDES
 
 _LEVELS = 41
+_PASSES, _LEAKS = 0.5, 0.25  # the least gain of a channel that is on, and the most of one off
 _SPECTRUM = (1.0, 1e6, 8)
+
+
+def check(dut: Fixture) -> None:
+    """The output follows the channel that is selected, and no other."""
+    hertz, ports = dut.settings.signal_frequency, ("in_a", *off_inputs(dut))
+    for chosen, other in SIDES:
+        selects = {f"v_sel_{chosen}": {"dc": dut.supply}, f"v_sel_{other}": {"dc": 0.0}}
+        deck = selected_deck(dut).with_values(selects)
+        for port in ports:
+            driven = deck.with_values({f"v_{port}": {"acmag": 1.0}})
+            gain = abs(simulator().ac(driven, hertz, hertz, 1, ["out"])["out"][0])
+            if gain < _PASSES if port == f"in_{chosen}" else gain > _LEAKS:
+                share = f"{gain:.0%} of {port} reaches the output"
+                dut.fail("dead", f"with channel {chosen} selected, {share}")
 
 
 def measure_resistance(dut: Fixture) -> dict[str, float]:
