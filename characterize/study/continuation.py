@@ -23,7 +23,13 @@ def nominal_seeds(design: Design, supply: float) -> Levels:
     """The nominal operating point, moved to this supply. Empty if there is none."""
     own, levels = _nominal(design)
     was = own.conditions.supply
-    return _shifted(levels, was, was * _SUPPLY_GRID * round(supply / was / _SUPPLY_GRID))
+    grid = _SUPPLY_GRID * was
+    return _shifted(levels, was, grid * round(supply / grid)) if was else levels
+
+
+def span(design: Design, levels: Levels) -> float:
+    """The supply; for a deck that names none, its highest voltage."""
+    return design.conditions.supply or max(map(abs, levels.values()), default=0.0)
 
 
 def is_far(levels: Levels, seeds: Levels, supply: float) -> bool:
@@ -70,7 +76,7 @@ def _followed(design: Design, values: tuple[tuple[str, Any], ...]) -> Levels:
         there = own.with_values({path: _along(*ends, share) for path, ends in moved.items()})
         seeds = _shifted(levels, supply, there.conditions.supply)
         found = resting(there, seeds)
-        if step > _LEAST_STEP and is_far(found, seeds, there.conditions.supply):
+        if step > _LEAST_STEP and is_far(found, seeds, span(there, seeds)):
             step = min(step / 2, _FIRST_STEP)
         else:  # after the least step the branch has ended, and the circuit jumps as well
             levels, done, step, supply = found, share, 2 * step, there.conditions.supply

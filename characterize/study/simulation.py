@@ -15,7 +15,7 @@ from pyspice_cells.variation import Variation, varied
 
 #: What another solution of the same circuit could mend.
 _LOST = ("no_convergence", "latched", "dead")
-_SAME_STATE = 1e-3  # V
+_SAME_STATE = 5e-3  # V
 
 
 def simulate(design: Design, point: Point, metrics: Collection[str], detail: bool) -> Outcome:
@@ -31,12 +31,17 @@ def simulate(design: Design, point: Point, metrics: Collection[str], detail: boo
     dut = dut_at(design, point)
     if point.is_random or not (design.testbench.rests and (point.values or design.written)):
         return run(dut, {})
+    if not design.testbench.needs_bias:
+        outcome = run(dut, {})  # a deck runs as it is written, unless that leads to another state
+        is_lost = outcome.status == "no_convergence"
+        other = (dut.rest or is_lost) and _other_branch(design, point, _levels(dut))
+        return run(dut_at(design, point), other) if other else outcome
     seeds = continuation.nominal_seeds(design, dut.supply)
     outcome = run(dut, seeds)
     # One step is enough for nearly every point, and costs nothing. The verdict shows if it was not.
-    state = dut.rest.values if dut.rest else {}
+    state = _levels(dut)
     for other in _other_states(design, point, state, seeds) if outcome.status in _LOST else ():
-        if other and (not state or distance(other, state) > _SAME_STATE):
+        if _differs(other, state):
             again = run(dut_at(design, point), other)
             if again.status not in _LOST or outcome.status == "no_convergence":
                 outcome, state = again, other
@@ -49,7 +54,7 @@ def dut_at(design: Design, point: Point) -> Dut[Any]:
     """Only for a random point may this simulate."""
     dut = design.with_values(point.values).dut()
     if point.is_random:
-        if design.testbench.rests:
+        if design.testbench.rests and design.testbench.needs_bias:
             # From rough guesses, some samples would end in a state that power-on never reaches.
             continuation.seeded(dut, continuation.followed(design, point.values))
         _vary(dut, point.variation, point.draw)
@@ -74,6 +79,27 @@ def _vary(dut: Dut[Any], variation: Variation, draw: Callable[[str], float]) -> 
     if variation != "global":
         dut.matched, dut.mismatched = dut.cell, True
         dut.cell = varied(dut.cell, draw, "mismatch")
+
+
+def _levels(dut: Dut[Any]) -> Levels:
+    return dut.rest.values if dut.rest else {}
+
+
+def _differs(other: Levels, state: Levels) -> bool:
+    return bool(other) and (not state or distance(other, state) > _SAME_STATE)
+
+
+def _other_branch(design: Design, point: Point, state: Levels) -> Levels:
+    """The state that follows from the nominal one, if the solver does not find it unaided."""
+    there = design.with_values(point.values)
+    seeds = continuation.nominal_seeds(design, there.conditions.supply)
+    if not seeds or not continuation.is_far(state, seeds, continuation.span(there, seeds)):
+        return {}
+    unaided = continuation.resting(there, {})
+    if not _differs(continuation.resting(there, seeds), unaided):
+        return {}
+    followed = continuation.followed(design, point.values)
+    return followed if _differs(followed, unaided) else {}
 
 
 def _other_states(design: Design, point: Point, state: Levels, seeds: Levels) -> Iterator[Levels]:

@@ -92,7 +92,8 @@ class Testbench:
         """The findings that need no stimulus, unless a measurement has come by them."""
         dut.flag(size_findings(dut.cell))
         gave_up = "no_convergence" in dut.failures.values() or simulator().is_broken
-        if dut.cell.transistors and not (dut.rest or gave_up):
+        is_worth_it = dut.cell.transistors and (self.needs_bias or dut.detail)
+        if is_worth_it and not (dut.rest or gave_up):
             with suppress(SimulationError):  # a clocked circuit need not have an operating point
                 dut.check_bias(simulator().operating_point(self.bias(dut), bias_probes(dut.cell)))
 

@@ -23,6 +23,7 @@ STATE_METRICS = {"stable_states": "Stable operating points found"}
 _NONLINEAR = "mqjdbn"
 _APART = 0.05  # of the supply, at some node, between two states
 _NUDGE = 0.005  # of the supply
+_MOST_NODES = 500
 _MOST_GUESSES = 6
 #: Long time steps damp a growing mode, so each range of time constants gets a run of its own.
 _SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3, 1e5)
@@ -79,6 +80,18 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
                 count += 1
                 dut.flag([_finding(state, intended)])
     return {"stable_states": count}
+
+
+def check_deck_states(dut: Dut[Any], deck: Deck) -> None:
+    """For a deck with its own sources. One with a clock or an initial state may mean to latch."""
+    sources = [part for part in deck.elements if part.letter in "vi"]
+    volts = [abs(part.values.get("dc", 0.0)) for part in sources if part.letter == "v"]
+    is_steady = not (deck.initial or any("(" in part.text for part in sources))
+    if is_steady and any(volts) and 0 < len(free_nodes(dut.cell, deck)) <= _MOST_NODES:
+        powered = replace(dut, supply=dut.supply or max(volts))
+        with suppress(SimulationError):
+            count_states(powered, deck)
+        dut.flag(powered.findings.values())
 
 
 def _sets_voltage(part: Element) -> bool:

@@ -25,7 +25,8 @@ DESIGNS = {
         "short": shorted("m1?"), "open": opened("m1a"), "bypassed": rewired(b="a"),
     }),
     "yin2013/esd": ("capacitance_f", {}, {
-        "shorted clamp": shorted("m1"), "no clamp": opened("[md]*"), "open path": opened("r_series"),
+        "shorted clamp": shorted("m1"), "no clamp": opened("[md]*"),
+        "open path": opened("r_series"),
     }),
     "karimi2017/pass-gate-serializer": ("offset_v", {}, {
         "stopped select": stopped("sel_b"), "swapped inputs": INPUTS,
