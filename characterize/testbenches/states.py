@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from characterize.circuit.deck import Deck
+from characterize.circuit.deck import PRECISE, Deck
 from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.testbenches.dut import Dut
@@ -26,7 +26,7 @@ _NUDGE = 0.005  # of the supply
 _MOST_NODES = 500
 _MOST_GUESSES = 6
 #: Long time steps damp a growing mode, so each range of time constants gets a run of its own.
-_SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3, 1e5)
+_SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
 _STEPS, _RESTLESS = 50, 2000  # time points of a run: the least, and those of an oscillation
 
 
@@ -63,9 +63,10 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
     A search from a few guesses can show that there is a second state, and not that there is none.
     """
     dut.stop_if_faulty()
-    nodes, apart = free_nodes(dut.cell, deck), _APART * dut.supply
+    nodes, apart, nudge = free_nodes(dut.cell, deck), _APART * dut.supply, _NUDGE * dut.supply
     intended = rest(deck, nodes)
     known, guesses, count = [intended], list(_guesses(dut, nodes)), 1
+    deck = replace(deck, options={**deck.options, "method": "gear", "reltol": PRECISE["reltol"]})
     for _ in range(_MOST_GUESSES):
         if not (guesses and nodes):
             break
@@ -74,11 +75,18 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
             if any(distance(state, each) < apart for each in known):
                 continue
             known.append(state)
-            if drifted := _drifts_to(deck, state, _NUDGE * dut.supply):
-                guesses.append(drifted)
+            if distance(end := _nudged(deck, state, nudge), state) > nudge / 2:
+                guesses.append(end)
             else:
                 count += 1
-                dut.flag([_finding(state, intended)])
+                dut.flag([_finding("there is a second stable state, with", state, intended)])
+    if count > 1:  # a solver is as content with the balance between two states as with either
+        with suppress(SimulationError):
+            if distance(end := _nudged(deck, intended, nudge), intended) > apart:
+                found = _finding("the operating point is not stable: a nudge leaves", end, intended)
+                dut.findings["state", found.device] = found
+                dut.fail("unstable", found.message)
+                count -= 1
     return {"stable_states": count}
 
 
@@ -107,28 +115,22 @@ def _guesses(dut: Dut[Any], nodes: Sequence[str]) -> Iterator[Levels]:
         yield {node: dut.supply * (node in raised) for node in nodes}
 
 
-def _drifts_to(deck: Deck, state: Levels, nudge: float) -> Levels | None:
-    """Where the circuit goes after a nudge, or None if it comes back."""
+def _nudged(deck: Deck, state: Levels, nudge: float) -> Levels:
+    """Where the circuit ends up after a nudge."""
     nodes = list(state)
     pushes = np.random.default_rng(0).uniform(0.5, 1.0, len(nodes)) * nudge  # no two alike
     now: Levels = {node: state[node] + push for node, push in zip(nodes, pushes, strict=True)}
-    deck = replace(deck, options={**deck.options, "method": "gear"})
     for span in _SPANS:
         start = replace(deck, nodesets={}, initial=now)
         waves = simulator().transient(start, span, span / _STEPS, nodes)
         now = {node: float(waves[node][-1]) for node in nodes}
-        if distance(now, state) < nudge / 100:
-            return None
-        if len(waves.axis) > _RESTLESS:
+        if len(waves.axis) > _RESTLESS or distance(now, state) < nudge / 1000:
             break
     return now
 
 
-def _finding(state: Levels, intended: Levels) -> Finding:
+def _finding(words: str, state: Levels, intended: Levels) -> Finding:
     node = max(state, key=lambda each: abs(state[each] - intended[each]))
     name, there, here = node.removeprefix("dut."), state[node], intended[node]
-    message = (
-        f"there is a second stable state, with {name} at {engineering(there, 'V', 3)} "
-        f"in place of {engineering(here, 'V', 3)}"
-    )
-    return Finding("state", name, -abs(there - here), "V", message)
+    levels = f"{engineering(there, 'V', 3)} in place of {engineering(here, 'V', 3)}"
+    return Finding("state", name, -abs(there - here), "V", f"{words} {name} at {levels}")

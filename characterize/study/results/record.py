@@ -58,7 +58,10 @@ class Record:
     def command(self, row: Mapping[str, Any], metrics: Sequence[str] = ()) -> str:
         """The shell command that simulates this row alone, and writes its deck."""
         manifest = self.manifest
-        words = ["characterize", "run", *manifest.arguments]
+        is_system = manifest.cell == "RecordingSystem"  # which has no deck of its own
+        words = ["characterize", "chain" if is_system else "run", *manifest.arguments]
+        if is_system and manifest.seed and not manifest.variation:
+            words += ["--seed", str(manifest.seed)]
         for path in (*manifest.swept, *manifest.conditions):
             if row[path] is not None:
                 words += ["--set", f"{path}={row[path]}"]
@@ -67,7 +70,7 @@ class Record:
             words += ["--variation", manifest.variation] * (manifest.variation != "both")
         if metrics:
             words += ["--metrics", ",".join(metrics)]
-        return shlex.join([*words, "--deck", "point.cir"])
+        return shlex.join(words if is_system else [*words, "--deck", "point.cir"])
 
 
 def make_record(
