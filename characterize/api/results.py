@@ -107,7 +107,8 @@ class Results:
     def plot(self, name: str, *, x: str | None = None, point: int | None = None) -> "Figure":
         """A metric over the study, `"front"` for noise against power, or a curve such as `"gain"`.
 
-        A metric is drawn as the study's shape suggests, or against the column `x`.
+        A metric is drawn as the study's shape suggests, or against the column `x`. Monte Carlo
+        samples also take `x="quantile"`, for a normal quantile plot.
         """
         from characterize.report import plots, study_plots
 
@@ -118,6 +119,8 @@ class Results:
             return plots.plot_curve(self._curve(name, point, record.metrics))
         if x is None:
             return study_plots.plot_metric(record, name)
+        if x == "quantile" and record.manifest.variation:
+            return study_plots.plot_quantiles(record, name)
         if x not in (columns := [*record.manifest.varied, *record.metrics]):
             raise InputError(unknown("column", x, columns))
         return study_plots.plot_against(record, name, x)

@@ -16,7 +16,7 @@ from characterize.report.page import (
 )
 from characterize.report.plots import plot_curve, to_png
 from characterize.report.scores import LABELS, Score, metric_scores, score_table
-from characterize.report.study_plots import plot_front, plot_metric
+from characterize.report.study_plots import plot_front, plot_metric, plot_quantiles
 from characterize.report.tables import TextTable
 from characterize.study.design.model import Design
 from characterize.study.results.record import Record
@@ -68,9 +68,13 @@ def warning_blocks(warnings: Sequence[str]) -> list[Block]:
 def study_gallery(record: Record, metrics: Sequence[str], prefix: str = "") -> Gallery:
     measured = [key for key in metrics if any(row[key] is not None for row in record.rows)]
     titles = record.manifest.metrics
+    plots = {"": plot_metric}
+    if record.manifest.variation and not record.manifest.swept:
+        plots["-quantiles"] = plot_quantiles
     return Gallery([
-        Picture(f"{prefix}{key}.png", titles[key], to_png(plot_metric(record, key)))
+        Picture(f"{prefix}{key}{kind}.png", titles[key], to_png(plot(record, key)))
         for key in measured
+        for kind, plot in plots.items()
     ])  # fmt: skip
 
 
