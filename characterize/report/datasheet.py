@@ -23,6 +23,7 @@ from characterize.study.results.record import Record
 from characterize.testbenches.results import Curve, Table
 
 MOST_POINTS_LISTED = 64
+_MOST_FINDINGS = 100
 
 
 def datasheet(
@@ -35,6 +36,7 @@ def datasheet(
         subtitle += f" {count:,} points over {', '.join(manifest.varied)}."
     blocks = [
         *_performance(record),
+        *_findings(record),
         *_study(record),
         *_failures(record),
         *_devices(record, design),
@@ -89,10 +91,15 @@ def _performance(record: Record) -> list[Block]:
         blocks += [Heading("Beside the paper"), Paragraph(f"{source}. {LABELS}")]
         blocks.append(score_table("", scores))
     blocks += [Heading("Performance"), study_text.summary_table(record)]
-    blocks += warning_blocks(study_text.warning_lines(record))
+    blocks += warning_blocks(study_text.warning_lines(record, findings=False))
     if worst := study_text.worst_points(record):
         blocks += [Heading("Worst points"), *worst]
     return blocks
+
+
+def _findings(record: Record) -> list[Block]:
+    tables = study_text.findings_tables(record, _MOST_FINDINGS)
+    return [Heading("Findings"), *tables] if tables else []
 
 
 def _study(record: Record) -> list[Block]:

@@ -1,4 +1,4 @@
-"""A run as JUnit XML: one case for the simulations, and one for each limit."""
+"""A run as JUnit XML: a case for the simulations, one for each limit, and one for findings."""
 
 from xml.etree import ElementTree
 
@@ -9,9 +9,9 @@ from characterize.report.study_text import (
     value_text,
     yield_text,
 )
-from characterize.report.tables import plain
+from characterize.report.tables import format_quantity, plain
 from characterize.study.results.record import Record
-from characterize.study.results.summary import summarize
+from characterize.study.results.summary import summarize, summarize_findings
 
 
 def junit_xml(record: Record) -> str:
@@ -21,6 +21,8 @@ def junit_xml(record: Record) -> str:
 
     def add_case(title: str, problem: str, message: str, lines: list[str]) -> None:
         case = ElementTree.SubElement(suite, "testcase", classname=name, name=title)
+        if lines and not problem:
+            ElementTree.SubElement(case, "system-out").text = "\n".join(map(plain, lines))
         if problem:
             ElementTree.SubElement(case, problem, message=plain(message)).text = "\n".join(
                 map(plain, lines)
@@ -37,7 +39,15 @@ def junit_xml(record: Record) -> str:
                 message += f"; the worst is {value}, at {point_name(record, each.worst)}"
                 lines = [record.command(each.worst, [each.metric])]
             title = f"{each.metric} {limit_text(record, each.metric, each.limit)}"
-            add_case(title, "failure" * (not each.is_met), message, lines)
+            add_case(title, "failure" * (not each.is_met), message, lines * (not each.is_met))
+    if (found := summarize_findings(record)) or record.is_strict:
+        lines = [
+            f"{each.worst.message} (margin {format_quantity(each.worst.margin, each.worst.unit)}, "
+            f"at {point_name(record, each.row)})"
+            for each in found
+        ]
+        message = f"{len(record.findings)} of {total} points have findings"
+        add_case("findings", "failure" * bool(found and record.is_strict), message, lines)
     for count, tag in (("tests", "testcase"), ("failures", "*/failure"), ("errors", "*/error")):
         suite.set(count, str(len(suite.findall(tag))))
     ElementTree.indent(suites)

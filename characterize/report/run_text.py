@@ -10,6 +10,7 @@ from characterize.study.results.record import Record
 
 _MOST_POINTS_LISTED = 64
 _MOST_FAILURES = 5
+_MOST_FINDINGS = 10
 _CONTRIBUTORS = ("noise", "offset", "cmrr")
 _MOST_CONTRIBUTORS = 5
 
@@ -19,6 +20,7 @@ def run_blocks(record: Record) -> list[Block]:
     blocks: list[Block] = []
     if record.has_figures:
         blocks += _single(record, title) if len(record.rows) == 1 else _study(record, title)
+    blocks += study_text.findings_tables(record, _MOST_FINDINGS, "Findings")
     blocks += study_text.failed_points(record, _MOST_FAILURES)
     if (more := len(record.failed) - _MOST_FAILURES) > 0:
         blocks.append(Paragraph(f"{more:,} more failed; --json and --out give each one's cause."))

@@ -8,7 +8,13 @@ from characterize.report.page import Command, Verdict
 from characterize.report.tables import TextTable, column_title, format_quantity
 from characterize.study.design.limits import Limit
 from characterize.study.results.record import Record
-from characterize.study.results.summary import MetricSummary, Yield, overall_yield, summarize
+from characterize.study.results.summary import (
+    MetricSummary,
+    Yield,
+    overall_yield,
+    summarize,
+    summarize_findings,
+)
 
 MOST_FAILURES_SHOWN = 20
 _MOST_METRICS = 8
@@ -139,8 +145,23 @@ def failed_points(record: Record, most: int = MOST_FAILURES_SHOWN) -> list[Comma
     ]
 
 
-def warning_lines(record: Record, most: int = 10) -> list[str]:
-    counts, total = record.warnings(), len(record.rows)
+def findings_tables(record: Record, most: int, title: str = "") -> list[TextTable]:
+    """None without findings. In a study, each is shown at the point where it is worst."""
+    found, single = summarize_findings(record), len(record.rows) == 1
+    rows = []
+    for each in found[:most]:
+        worst = each.worst
+        margin = format_quantity(worst.margin, worst.unit)
+        where = [f"{each.points:,} of {len(record.rows):,}", point_name(record, each.row)]
+        rows.append([worst.device, worst.check, margin, *([worst.message] if single else where)])
+    header = ["device", "check", "margin", *(["finding"] if single else ["points", "worst at"])]
+    notes = [f"{len(found) - most:,} more are in the results' findings."] * (len(found) > most)
+    notes += ["With --strict, a finding fails its point."] * (not record.is_strict)
+    return [TextTable(title, header, rows, notes)] if rows else []
+
+
+def warning_lines(record: Record, most: int = 10, *, findings: bool = True) -> list[str]:
+    counts, total = record.warnings(findings=findings), len(record.rows)
     lines = [
         message if total == 1 else f"at {counts[message]} of {total} points, for example: {message}"
         for message in sorted(counts, key=lambda message: -counts[message])[:most]

@@ -12,7 +12,7 @@ from characterize.report.terminal import fit_table, fit_text
 from characterize.testbenches.results import metric_unit, without_unit
 from pyspice_cells.units import engineering
 
-_NO_PREFIX = ("dB", "%", "%/V", "°", "°C", "")
+_NO_PREFIX = ("dB", "%", "%/V", "ppm/K", "°", "°C", "")
 _NUMERIC = re.compile(r"[-+−≥≤<>]? ?\d")
 _MARKDOWN = re.compile(r"([\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_]))")
 _LATEX = {

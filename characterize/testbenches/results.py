@@ -60,10 +60,13 @@ class Table:
     rows: list[Row]
 
 
+#: What a finding can be of, the gravest first.
+CHECKS = ("state", "voltage", "well", "size", "region")
+
+
 class Finding(NamedTuple):
     """Something that a designer must see before signing. It fails a point only under `strict`."""
 
-    #: `region`, `voltage`, `well`, `size` or `state`.
     check: str
     #: A transistor or a matched pair; for `state`, a node.
     device: str

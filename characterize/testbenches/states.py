@@ -57,6 +57,12 @@ def distance(first: Levels, second: Levels) -> float:
     return max((abs(v - second[node]) for node, v in first.items() if node in second), default=0.0)
 
 
+def switched_on(dut: Dut[Any], deck: Deck) -> Levels:
+    """Seeds at which current flows: each free gate half the supply from its rail."""
+    gates = _gates(dut.cell, "nmos") | _gates(dut.cell, "pmos")
+    return {node: dut.supply / 2 for node in free_nodes(dut.cell, deck) if node in gates}
+
+
 def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
     """`STATE_METRICS`, with a finding for each other state. The deck's sources must be steady.
 
@@ -109,10 +115,13 @@ def _sets_voltage(part: Element) -> bool:
 
 def _guesses(dut: Dut[Any], nodes: Sequence[str]) -> Iterator[Levels]:
     """Every transistor off, every node uncharged, and every node at the supply."""
-    cell = dut.cell
-    high = {cell.elements[n].nodes[1] for n, d in cell.transistors.items() if d.polarity == "pmos"}
-    for raised in (high, (), nodes):
+    for raised in (_gates(dut.cell, "pmos"), (), nodes):
         yield {node: dut.supply * (node in raised) for node in nodes}
+
+
+def _gates(cell: Cell, polarity: str) -> set[str]:
+    names = (name for name, device in cell.transistors.items() if device.polarity == polarity)
+    return {cell.elements[name].nodes[1] for name in names}
 
 
 def _nudged(deck: Deck, state: Levels, nudge: float) -> Levels:

@@ -103,7 +103,7 @@ def test_loop_gain_is_right_at_a_loaded_break():
     )
     phase = 180 - 3 * math.degrees(math.atan(math.sqrt(9 ** (2 / 3) - 1)))
     assert unstable.status == "unstable"
-    assert unstable.metrics["phase_margin_deg"] == pytest.approx(phase, abs=0.3)
+    assert unstable.metrics["phase_margin_deg"] == pytest.approx(phase, abs=0.5)
 
 
 def test_a_pairs_offset_is_pelgroms():

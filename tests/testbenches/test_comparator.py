@@ -129,4 +129,6 @@ def test_a_phase_no_faster_than_the_clock_is_refused():
 
 def test_a_clock_too_fast_gives_no_delay():
     design = load_design(TRACKING).set({"bench.clock_frequency": "8 MHz"})
-    assert simulate(design, Point(), ["delay_s"], False).status == "unsettled"
+    outcome = simulate(design, Point(), ["delay_s"], False)
+    assert (outcome.status, outcome.metrics) == ("dead", {})
+    assert "bench.clock_frequency" in outcome.cause

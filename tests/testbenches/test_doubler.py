@@ -73,13 +73,14 @@ def test_a_short_run_is_lengthened_here_and_in_the_script():
 
 
 def test_a_device_past_its_rating_is_named():
-    assert not nominal(NAME).warnings
+    assert {each.check for each in nominal(NAME).findings} == {"well"}  # the diodes start it
     warnings = measured(NAME, ["vout_v"], QUICK | {"supply": 1.5}).warnings
     assert any(each.startswith("m1a sees") for each in warnings)
 
 
-def test_an_overload_is_a_warning():
-    assert "overloaded" in measured(NAME, ["vout_v"], QUICK | {"bench.load": "10k"}).warnings[0]
+def test_an_overload_is_dead():
+    status, cause = failure("vout_v", QUICK | {"bench.load": "10k"})
+    assert status == "dead" and "overloaded" in cause
 
 
 @pytest.mark.parametrize(

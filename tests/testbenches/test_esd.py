@@ -56,7 +56,8 @@ def test_the_surge_into_a_resistor_is_the_rlc_discharge():
         "pad_peak_v": peak * ohms,
         "energy_j": farads * volts**2 / 2 * ohms / total,
     }
-    assert measured(clamp(Shunt(ohms)), expected).metrics == pytest.approx(expected, rel=3e-3)
+    found = simulate(clamp(Shunt(ohms)), Point(), expected, False).metrics
+    assert found == pytest.approx(expected, rel=3e-3)
 
 
 def test_the_surge_into_a_short_is_within_the_standard():
@@ -111,14 +112,16 @@ def test_below_ground_the_substrate_resistance_holds_at_surge_currents():
     assert found["resistance_negative_ohm"] == pytest.approx(6.5, rel=0.03)
 
 
-def test_a_gate_past_breakdown_is_a_warning():
-    warnings = measured(NAME, ["gate_peak_v"], {"r_series": 1, "bench.surge": "4k"}).warnings
-    assert any("past its oxide's breakdown" in each for each in warnings)
+def test_a_gate_past_breakdown_is_dead():
+    point = Point({"r_series": 1.0, "bench.surge": 4e3})
+    outcome = simulate(load_design(NAME), point, ["gate_peak_v"], False)
+    assert outcome.status == "dead" and "past its oxide's breakdown" in outcome.cause
+    assert outcome.metrics["gate_peak_v"] > 15
 
 
 def test_a_clamp_that_does_not_conduct_fails():
     outcome = simulate(clamp(Shunt(1e6)), Point(), ["on_positive_v"], False)
-    assert outcome.status == "unmeasurable"
+    assert outcome.status == "dead"
     assert "does not carry a positive 50 mA" in outcome.cause
 
 

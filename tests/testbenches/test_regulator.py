@@ -150,17 +150,15 @@ def test_a_device_past_its_rating_is_named():
     )
 
 
-def test_dropout_is_a_warning_and_overload_a_failure():
-    assert "in dropout" in measured(WATKINS, ["vout_v"], {"supply": 3.3}).warnings[0]
+def test_dropout_and_overload_are_failures():
+    status, cause = failure(WATKINS, "vout_v", {"supply": 3.3})
+    assert status == "dead" and "in dropout" in cause
     for metric, values in (
         ("vout_v", {"bench.load_current": 0.5}),
         ("load_regulation_percent", {"bench.load_range": [1e-3, 0.5]}),
         ("undershoot_v", {"bench.step": [1e-3, 0.5]}),
     ):
-        assert failure(WATKINS, metric, values) == (
-            "unmeasurable",
-            "the regulator cannot supply 500 mA",
-        )
+        assert failure(WATKINS, metric, values) == ("dead", "the regulator cannot supply 500 mA")
     collapsed = failure(WATKINS, "line_regulation_percent_per_v", {"bench.line_range": [1, 5]})
     assert "raise bench.line_range" in collapsed[1]
 

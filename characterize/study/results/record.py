@@ -41,16 +41,22 @@ class Record:
         return [row for row in self.rows if row["status"] != "ok"]
 
     @property
+    def is_strict(self) -> bool:
+        return STRICT in self.manifest.arguments
+
+    @property
     def has_figures(self) -> bool:
         metrics = self.metrics
         return any(row[key] is not None for row in self.rows for key in metrics)
 
-    def warnings(self) -> dict[str, int]:
+    def warnings(self, *, findings: bool = True) -> dict[str, int]:
         """One example of each kind of warning, and at how many points it came up."""
         examples: dict[str, str] = {}
         counts: Counter[str] = Counter()
+        listed = () if findings else self.findings.values()
+        hidden = {"", *(each.message for found in listed for each in found)}
         for text, points in Counter(row["warnings"] for row in self.rows).items():
-            messages = filter(None, text.split(WARNING_SEPARATOR))
+            messages = (each for each in text.split(WARNING_SEPARATOR) if each not in hidden)
             alike = [examples.setdefault(_QUANTITY.sub("", each), each) for each in messages]
             counts.update(dict.fromkeys(alike, points))
         return counts

@@ -9,6 +9,7 @@ import numpy as np
 from characterize.measure.proportion import wilson_interval
 from characterize.study.design.limits import Limit
 from characterize.study.results.record import Record, meets
+from characterize.testbenches.results import CHECKS, Finding
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class MetricSummary:
     @property
     def is_met(self) -> bool:
         return self.passing is None or self.passing.fraction == 1
+
+
+@dataclass(frozen=True)
+class FindingSummary:
+    worst: Finding
+    row: Mapping[str, Any]
+    points: int
 
 
 def summarize(record: Record) -> list[MetricSummary]:
@@ -82,3 +90,16 @@ def _summary(record: Record, key: str, typical: float | None) -> MetricSummary:
         worst,
         passing,
     )
+
+
+def summarize_findings(record: Record) -> list[FindingSummary]:
+    """Each check on each device once, the worst of each check first."""
+    places: dict[tuple[str, str], list[tuple[Finding, int]]] = {}
+    for index, findings in record.findings.items():
+        for each in findings:
+            places.setdefault((each.check, each.device), []).append((each, index))
+    summaries = []
+    for found in places.values():
+        worst, index = min(found, key=lambda pair: pair[0].margin)
+        summaries.append(FindingSummary(worst, record.rows[index], len(found)))
+    return sorted(summaries, key=lambda each: (CHECKS.index(each.worst.check), each.worst.margin))

@@ -10,6 +10,7 @@ from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.dut import Dut
+from characterize.testbenches.findings import stress_findings
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.element import (
@@ -136,8 +137,9 @@ def _measure_surge(dut: Dut[Settings]) -> dict[str, float]:
     def peak(probe: str) -> float:
         return max(float(np.abs(waves[probe]).max()) for waves in surges.values())
 
-    for waves in surges.values():
-        dut.check_stress(waves, "the surge")
+    for waves in surges.values():  # a clamp's junctions are meant to conduct
+        stresses = stress_findings(dut.cell, waves)
+        dut.flag((each for each in stresses if each.check == "voltage"), "the surge")
     if peak(gate) > settings.oxide_breakdown:
         dut.fail("dead", f"the protected gate sees {peak(gate):.3g} V, past its oxide's breakdown")
     if dut.detail:

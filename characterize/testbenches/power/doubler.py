@@ -102,7 +102,7 @@ def _steady(dut: Dut[Settings]) -> _Run:
 
 def _check(dut: Dut[Settings]) -> None:
     _, waves, window = dut.once(_steady)
-    dut.check_stress(waves)
+    dut.check_stress(waves, "the run from power-on")
     if window.mean(waves["out"]) < _LEAST_RATIO * dut.supply:
         dut.fail("dead", "the output does not rise above the input: overloaded, or not pumping")
 
