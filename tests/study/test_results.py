@@ -31,7 +31,9 @@ def test_the_summary_agrees_with_the_table(results):
     assert (low["min"], low["max"]) == (table.f_low_hz.min(), table.f_low_hz.max())
     assert low.typical == table.f_low_hz[0]
     assert low.margin == 5 - table.f_low_hz.max() < 0
-    assert low["yield"] == (table.f_low_hz <= 5).sum() / 10 == table.passed.mean()
+    within, ran = table.f_low_hz <= 5, table.status == "ok"
+    assert (within & ~ran).any(), "a failed point keeps its figures"
+    assert low["yield"] == (within & ran).sum() / 10 == table.passed.mean()
     assert low.yield_low < low["yield"] < low.yield_high
     assert summary.loc["gain_db", "yield"] == 0.5, "a failed point counts against the yield"
     assert summary.loc["gain_db", "margin"] == 45 - table.gain_db.max()

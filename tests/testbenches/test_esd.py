@@ -62,7 +62,7 @@ def test_the_surge_into_a_resistor_is_the_rlc_discharge():
 
 def test_the_surge_into_a_short_is_within_the_standard():
     """JESD22-A114 at 1 kV: 0.60 to 0.74 A, a rise in 2 to 10 ns, a decay in 130 to 170 ns."""
-    curve = measured(clamp(Shunt(1e-3)), ["peak_current_a"], detail=True).curves["surge_current"]
+    curve = simulate(clamp(Shunt(1e-3)), Point(), ["peak_current_a"], True).curves["surge_current"]
     time, amperes = curve.x, curve.series["pad, positive"]
     top = amperes.argmax()
     start, end = np.interp([0.1, 0.9], amperes[: top + 1] / amperes[top], time[: top + 1])
