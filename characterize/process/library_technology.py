@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
@@ -57,8 +58,11 @@ class _Drawing(NamedTuple):
 class CardTechnology(Technology):
     """Keeps the cards of the transistors that it has drawn, as each bin and size has its own."""
 
+    def card_named(self, model: str) -> Card | None:
+        return self.drawn.get(model)
+
     def noise_warnings(self, models: Iterable[str]) -> list[str]:
-        cards = [self.drawn[name] for name in models if name in self.drawn]
+        cards = filter(None, map(self.card_named, models))
         silent = sorted({card.title for card in cards if not card.has_flicker_noise})
         message = (
             f"no flicker noise in the model {', '.join(silent)}: low-frequency noise reads low"
@@ -66,19 +70,19 @@ class CardTechnology(Technology):
         return [message] if silent else []
 
     def drift(self, device: Transistor, part: Element) -> Iterable[Term]:
-        terms = super().drift(device, part)
-        return on_card(terms, self.drawn[part.model]) if part.model in self.drawn else terms
+        return on_card(super().drift(device, part), self.card_named(part.model))
 
     def mismatch_terms(self, device: Transistor, part: Element) -> Iterable[Term]:
-        terms = super().mismatch_terms(device, part)
-        return on_card(terms, self.drawn[part.model]) if part.model in self.drawn else terms
+        return on_card(super().mismatch_terms(device, part), self.card_named(part.model))
 
     def threshold_probe(self, model: str) -> str:
-        return "von" if model in self.drawn and self.drawn[model].device[:3] == "mos" else "vth"
+        return "von" if self._is_one_of(model, "mos") else "vth"
 
     def avalanche_probe(self, model: str) -> str:
-        is_known = model in self.drawn and self.drawn[model].device.startswith(("bsim4", "psp"))
-        return "isub" * is_known
+        return "isub" if self._is_one_of(model, "bsim4", "psp") else ""
+
+    def _is_one_of(self, model: str, *families: str) -> bool:
+        return bool((card := self.card_named(model)) and card.device.startswith(families))
 
     def registered(self, card: Card, device: Transistor) -> Card:
         """The card with the overlay's changes, which are for the core flavour."""
@@ -164,6 +168,20 @@ class LibraryTechnology(CardTechnology):
         device = self._middling(polarity, flavour)
         device = device._replace(size=replace(size, flavour=flavour)) if size else device
         return self.drawn[self.transistor("m", _PORTS, device).model]
+
+    def overruled(self, top: Block) -> list[str]:
+        """A note for each of a netlist's parameters that the library's own cards do not see."""
+        scope, notes = self.scope(), []
+        for name in sorted(top.parameters.keys() & scope.block.parameters.keys()):
+            own, shared = top.parameters[name][-1], replace(scope.block, subcircuits={})
+            if own.file != scope.block.parameters[name][-1].file and shared.mentioned({name}):
+                with suppress(InputError):
+                    if Scope(top).parameter(name) != (kept := scope.parameter(name)):
+                        notes.append(
+                            f"{own.place}: the models of {self.name} keep {name} = {kept}; "
+                            "to change it, leave the technology out, and include the library"
+                        )
+        return notes
 
     def lengths(self, polarity: Polarity) -> tuple[float, float]:
         least, most = self._device(polarity, "").lengths

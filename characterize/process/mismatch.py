@@ -42,9 +42,9 @@ def stated_mismatch(flattened: Callable[[Draw | None], Flattener]) -> list[Devia
     return deviations
 
 
-def on_card(terms: Iterable[Term], card: Card) -> list[Term]:
+def on_card(terms: Iterable[Term], card: Card | None) -> list[Term]:
     """Threshold and gain terms for a model that may lack `delvto` and `mulu0`."""
-    if card.takes_mismatch:
+    if not card or card.takes_mismatch:
         return list(terms)
     found = []
     for cause, key, sigma in terms:

@@ -60,21 +60,9 @@ class CircuitTechnology(CardTechnology):
             super().mismatch_terms(device, part) if own else self.base.mismatch_terms(device, part)
         )
 
-    def drift(self, device: Transistor, part: Element) -> Iterable[Term]:
-        own = part.model in self.drawn
-        return super().drift(device, part) if own else self.base.drift(device, part)
-
-    def threshold_probe(self, model: str) -> str:
-        own = model in self.drawn
-        return super().threshold_probe(model) if own else self.base.threshold_probe(model)
-
-    def avalanche_probe(self, model: str) -> str:
-        return super().avalanche_probe(model) or self.base.avalanche_probe(model)
-
-    def noise_warnings(self, models: Iterable[str]) -> list[str]:
-        wanted = set(models)
-        theirs = self.base.noise_warnings(wanted - self.drawn.keys())
-        return super().noise_warnings(wanted) + theirs
+    def card_named(self, model: str) -> Card | None:
+        theirs = self.base.card_named(model) if isinstance(self.base, CardTechnology) else None
+        return self.drawn.get(model) or theirs
 
     def specific_current(self, polarity: Polarity, flavour: str, celsius: float) -> float:
         if card := self.samples.get((polarity, flavour)):

@@ -50,7 +50,7 @@ def files_for(cards: Iterable[Card], named: Sequence[str]) -> list[str]:
 
     If any is named there is one at least, so that all of a study's circuits go to one ngspice.
     """
-    files, named = {}, (*flagged_models(), *named)
+    files, named = dict[str, None](), (*flagged_models(), *named)
     for card in cards:
         if card.device not in ("osdi", *MOS_TYPES):
             continue

@@ -260,3 +260,12 @@ def test_a_deck_that_includes_ihp_loads_no_code_until_a_technology_is_named(with
     assert (design.technology.name, design.conditions.corner) == (IHP, "ss")
     theirs = plain(deck.read_text(), GAIN, with_osdi)["gain"]
     assert measured(design, ["gain_db"]).metrics["gain_db"] == pytest.approx(theirs, abs=0.01)
+
+
+@on_gf
+def test_what_a_technology_overrules_in_a_deck_is_noted():
+    deck = write("a.cir", gf_head("ss") + ".param fnoicor=1\n" + GF_STAGE)
+    notes = "\n".join(read_deck(deck, find_technology(GF)).notes)
+    assert "ss is ignored" in notes
+    assert "keep fnoicor = 0" in notes
+    assert "sw_stat_global" not in notes
