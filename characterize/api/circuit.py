@@ -28,7 +28,7 @@ from pyspice_cells.errors import InputError, unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-_Tech = str | PathLike[str] | None
+_Path = str | PathLike[str] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,18 +69,24 @@ class DeviceTable:
 
 
 def table(
-    design: DesignLike, *, set: Mapping[str, Any] | None = None, tech: _Tech = None,
-    corner: str | None = None, temp: float | str | None = None,
+    design: DesignLike, *, set: Mapping[str, Any] | None = None, tech: _Path = None,
+    corner: str | None = None, temp: float | str | None = None, layout: _Path = None,
 ) -> DeviceTable:  # fmt: skip
-    """Sizes and operating points, of a design or of any SPICE deck."""
+    """Sizes and operating points in SI units, of a design or of any SPICE deck.
+
+    `temp` is in °C. `layout` is an extracted netlist, which takes its schematic's place.
+
+    >>> table("karimi2017/amplifier2").to_rows()[0]["region"]
+    'saturated'
+    """
     from characterize.api.deck_variant import deck_variant
     from characterize.process.imported_deck import is_netlist
 
     if not isinstance(design, Design) and is_netlist(design):
-        imported = deck_variant(design, set, tech, corner, temp)
+        imported = deck_variant(design, set, tech, corner, temp, layout)
         rows, warnings = in_worker(_deck_rows, imported.cell, imported.deck)
         return DeviceTable(Path(design).name, (*imported.notes, *warnings), rows, Published())
-    loaded = variant(design, set, tech, corner, temp)
+    loaded = variant(design, set, tech, corner, temp, layout)
     (outcome,) = run_points(loaded, [Point()], loaded.testbench.bias_checks, detail=True)
     if "devices" not in outcome.tables and outcome.status != "ok":
         raise SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
@@ -105,10 +111,15 @@ def _deck_rows(cell: Cell, deck: Deck) -> tuple[Sequence[Row], list[str]]:
 
 def netlist(
     design: DesignLike, *, bench: str | None = None, set: Mapping[str, Any] | None = None,
-    tech: _Tech = None, corner: str | None = None, temp: float | str | None = None,
+    tech: _Path = None, corner: str | None = None, temp: float | str | None = None,
+    layout: _Path = None,
 ) -> str:  # fmt: skip
-    """A self-contained deck that `ngspice -b` runs. `bench` picks one of the kind's decks."""
-    return point_deck(variant(design, set, tech, corner, temp), Point(), bench)
+    """A self-contained deck that `ngspice -b` runs. `bench` picks one of the kind's decks.
+
+    >>> netlist("karimi2017/amplifier2", temp=37).splitlines()[-1]
+    '.end'
+    """
+    return point_deck(variant(design, set, tech, corner, temp, layout), Point(), bench)
 
 
 def point_deck(design: Design, point: Point, name: str | None = None) -> str:

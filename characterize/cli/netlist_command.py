@@ -7,6 +7,7 @@ import typer
 from characterize.cli.common import (
     CornerOption,
     DesignArgument,
+    LayoutOption,
     SetOption,
     TechOption,
     TempOption,
@@ -23,9 +24,15 @@ def command(
     tech: TechOption = None,
     corner: CornerOption = None,
     temp: TempOption = None,
+    layout: LayoutOption = None,
 ) -> None:
     """Print a self-contained deck that `ngspice -b` runs."""
     from characterize.api.circuit import netlist
 
     values = assignments("--set", set)
-    print(netlist(design, bench=bench, set=values, tech=tech, corner=corner, temp=temp), end="")
+    print(
+        netlist(
+            design, bench=bench, set=values, tech=tech, corner=corner, temp=temp, layout=layout
+        ),
+        end="",
+    )

@@ -7,6 +7,7 @@ import typer
 from characterize.cli.common import (
     CornerOption,
     JsonOption,
+    LayoutOption,
     SetOption,
     TechOption,
     TempOption,
@@ -27,6 +28,7 @@ def command(
     tech: TechOption = None,
     corner: CornerOption = None,
     temp: TempOption = None,
+    layout: LayoutOption = None,
     json: JsonOption = False,
 ) -> None:
     """Print device sizes and operating points."""
@@ -37,7 +39,9 @@ def command(
     writers |= {"csv": DeviceTable.to_csv, "latex": DeviceTable.to_latex}
     if format.lower() not in writers:
         raise InputError(f"--format: {unknown('format', format, writers)}")
-    found = table(design, set=assignments("--set", set), tech=tech, corner=corner, temp=temp)
+    found = table(
+        design, set=assignments("--set", set), tech=tech, corner=corner, temp=temp, layout=layout
+    )
     warn(found.warnings)
     if json:
         print_json(found.to_rows())
