@@ -16,6 +16,7 @@ from pyspice_cells.units import Amperes, Volts
 #: What the circuit's own nodes start with, as a bench has nodes of its own.
 PREFIX = "dut."
 OPEN = "open"
+_MOST_LISTED = 8
 RAILS = ("vdd", "vss")
 #: Biased ports that a bench moves, if a circuit has them.
 _OPTIONAL = {"chopper_amplifier": {"filter"}}
@@ -134,6 +135,8 @@ def read_wiring(
     for known in (biases & set(roles) - given - set(RAILS), set()):
         if any(set(form) <= given | known <= {*form, *RAILS} for form in forms):
             return Wiring(kind, ports, tuple(sorted(known | biases & _OPTIONAL.get(kind, set()))))
+    if len(forms) > _MOST_LISTED:  # a bus has a form for each width
+        forms = (min(forms, key=lambda form: len(given ^ set(form))),)
     listed = " or ".join(f"({', '.join(form)})" for form in forms)
     raise where.error(
         f"the {kind} bench needs the roles {listed}; got ({', '.join(sorted(map(str, given)))})"
