@@ -71,16 +71,17 @@ class Element(NamedTuple):
         if self.letter == "a":
             return f"{self.name} {self.text.format(*self.nodes)} {self.model}"
         words = [self.name, *self.nodes, self.model]
+        letter = self.name[0]
         for key, value in self.values.items():
-            if key == MAIN_VALUE.get(self.letter):
+            if key == MAIN_VALUE.get(letter):
                 words.append(number(value))
             elif _LEFT_OUT.get(key) == value:
                 continue
-            elif self.letter in "vi" and key in _SOURCE_WORDS:
+            elif letter in "vi" and key in _SOURCE_WORDS:
                 words += [_SOURCE_WORDS[key], number(value)]
             else:
                 words.append(f"{key}={number(value)}")
-        return " ".join(word for word in [*words, self.text] if word)
+        return " ".join(filter(None, [*words, self.text]))
 
 
 def resistor(name: str, a: str, b: str, ohms: float) -> Element:

@@ -1,6 +1,7 @@
 """One circuit as it stands: its deck, and its device table."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -84,7 +85,7 @@ def table(
 
     if not isinstance(design, Design) and is_netlist(design):
         imported = deck_variant(design, set, tech, corner, temp, layout)
-        rows, warnings = in_worker(_deck_rows, imported.cell, imported.deck)
+        rows, warnings = in_worker(_deck_rows, *_at_rest(imported.cell, imported.deck))
         return DeviceTable(Path(design).name, (*imported.notes, *warnings), rows, Published())
     loaded = variant(design, set, tech, corner, temp, layout)
     (outcome,) = run_points(loaded, [Point()], loaded.testbench.bias_checks, detail=True)
@@ -96,9 +97,16 @@ def table(
     return DeviceTable(loaded.title, (*failure, *outcome.warnings), rows, loaded.published)
 
 
+def _at_rest(cell: Cell, deck: Deck) -> tuple[Cell, Deck]:
+    """What a table needs. Capacitors are open at the operating point, and half of a layout."""
+    devices = copy(cell)
+    devices.elements = {name: cell.elements[name] for name in (*cell.transistors, *cell.others)}
+    devices.origins, devices.stated_mismatch = {}, None
+    parts = tuple(part for part in deck.elements if part.letter != "c" or part.text)
+    return devices, replace(deck, elements=parts)
+
+
 def _deck_rows(cell: Cell, deck: Deck) -> tuple[Sequence[Row], list[str]]:
-    # A capacitor is open at the operating point, and half of an extracted netlist.
-    deck = replace(deck, elements=tuple(p for p in deck.elements if p.letter != "c" or p.text))
     try:
         found, warnings = device_table(cell, deck)
     except SimulationError as error:

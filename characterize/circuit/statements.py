@@ -83,7 +83,7 @@ def statements(text: str, file: str, line: int = 1) -> Iterator[Statement]:
         joined = _joined(found[1])
         if not joined:
             continue
-        if not joined[:4].lower().startswith((".inc", ".lib")):
+        if joined[0] != "." or not joined[:4].lower().startswith((".inc", ".lib")):
             joined = plain(joined)
         if control:
             if joined.startswith(".endc"):
@@ -133,11 +133,12 @@ def words(text: str, separators: str = ",") -> list[str]:
 
 
 def _joined(lines: str) -> str:
-    if "\n" in lines:
+    is_continued = "\n" in lines
+    if is_continued:
         lines = _LINE_COMMENT.sub("", lines)
     if ";" in lines or "$" in lines or "//" in lines:
         path = _QUOTED_PATH.match(lines)
         start = path.end() if path else 0
         kept = (_TRAILING_COMMENT.split(line, 1)[0] for line in lines[start:].split("\n"))
         lines = lines[:start] + "\n".join(kept)
-    return _CONTINUATION.sub(" ", lines).strip()
+    return (_CONTINUATION.sub(" ", lines) if is_continued else lines).strip()

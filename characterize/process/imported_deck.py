@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from string import ascii_lowercase
 
 from characterize.circuit.block import Block
 from characterize.circuit.deck import PRECISE, Deck
@@ -44,21 +45,24 @@ class ImportedDeck:
     notes: tuple[str, ...]
     #: Its `top` scope has the parameters, and its `variables` the numbers that can be set.
     flattener: Flattener = field(repr=False)
-    _nodes: dict[str, str] = field(repr=False)
-    _elements: dict[str, str] = field(repr=False)
 
     def node(self, written: str) -> str:
         """The flat deck's name for a node, such as `OUT+` or `x1.tail`."""
-        name = plain(written)
-        if name not in self._nodes and name not in GROUND:
-            raise InputError(unknown("node", written, self._nodes))
-        return self._nodes.get(name, "0")
+        name, nodes = plain(written), self.flattener.flat.nodes.safe
+        if name not in nodes and name not in GROUND:
+            raise InputError(unknown("node", written, nodes))
+        return nodes.get(name, "0")
 
     def element(self, written: str) -> str:
         """The flat deck's name for an element, such as `Vin` or `x1.v1`."""
-        if plain(written) not in self._elements:
-            raise InputError(unknown("element", written, self._elements))
-        return self._elements[plain(written)]
+        flat = self.flattener.flat
+        label = flat.labels.safe.get(plain(written), plain(written))
+        for name in (f"{letter}.{label}" for letter in ascii_lowercase):
+            if name in flat.elements:
+                return name
+        if label not in flat.elements or label[1:2] == ".":
+            raise InputError(unknown("element", written, flat.labels.safe))
+        return label
 
 
 def is_netlist(path: str | PathLike[str]) -> bool:
@@ -116,9 +120,7 @@ class ParsedDeck:
             flat.nodesets,
             flat.initial,
         )
-        by_label = {part.label: name for name, part in flat.elements.items()}
-        elements = {was: by_label[n] for was, n in flat.labels.safe.items() if n in by_label}
-        return ImportedDeck(deck, cell, cell.tech.notes, flattener, flat.nodes.safe, elements)
+        return ImportedDeck(deck, cell, cell.tech.notes, flattener)
 
 
 def parse_deck(

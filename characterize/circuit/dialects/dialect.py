@@ -1,5 +1,6 @@
 """What a dialect of SPICE consists of."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -21,9 +22,9 @@ class Dialect(NamedTuple):
         return self._replace(marks=marks) if marks else None
 
     def applied_to(self, found: Iterator[Statement]) -> Iterator[Statement]:
+        marked = re.compile("|".join(map(re.escape, self.marks))).search
         for each in found:
-            is_marked = any(mark in each.text for mark in self.marks)
-            if not (self.rewritten and is_marked) or each.text.startswith(".control"):
+            if not (self.rewritten and marked(each.text)) or each.text.startswith(".control"):
                 yield each
                 continue
             named = each._replace(dialect=self.name)

@@ -26,9 +26,12 @@ class _Islands:
         return node
 
     def join(self, nodes: Iterable[str]) -> None:
-        first, *others = sorted(map(self.of, nodes), key="0".__ne__) or ["0"]
+        first, *others = map(self.of, nodes)
         for other in others:
-            self._towards[other] = first
+            if other == "0":  # which stays the name of its island
+                self._towards[first] = first = other
+            else:
+                self._towards[other] = first
 
 
 def tie_floating(flat: Flat, held: Collection[str] = (), *, gates_may_float: bool = False) -> None:
@@ -50,12 +53,8 @@ def tie_floating(flat: Flat, held: Collection[str] = (), *, gates_may_float: boo
                     f"{_written(flat, [part.nodes[1]])} has no DC path to the ground"
                 )
             islands.join(["0", part.nodes[1]])
-    floating = {
-        node: name
-        for name, part in flat.elements.items()
-        for node in part.nodes
-        if islands.of(node) != "0"
-    }
+    touching = {node: name for name, part in flat.elements.items() for node in part.nodes}
+    floating = {node: name for node, name in touching.items() if islands.of(node) != "0"}
     for node, name in floating.items():
         if islands.of(node) == node:
             tie = flat.element_name("l", f"tie.{node}")

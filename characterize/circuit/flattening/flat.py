@@ -20,7 +20,7 @@ _NOT_A_NAME = {*_RESERVED, *GROUND, "null"}
 #: Wires that a bench looks for by name, to read the current in them.
 BENCH_PROBES = ("v_control", "vfeed_a", "vfeed_b")
 _LONGEST_NAME = 200
-_SAFE = re.compile(r"[a-z0-9_](?:[a-z0-9_.]{,198}[a-z0-9_])?")
+SAFE = re.compile(r"[a-z0-9_](?:[a-z0-9_.]{,198}[a-z0-9_])?")
 #: A piece of a net: DSPF's `out:3`, Magic's `out.t3` and `out.n3`, and KLayout's `out.$3.17`.
 _SUBNODE = re.compile(r"(.+?)(?::\w+|\.[tn]\d+|\.[$p]\d+\.\w+)")
 
@@ -37,7 +37,7 @@ class Names:
         if name := self.safe.get(written):
             return name
         stem = written
-        if not _SAFE.fullmatch(written):
+        if not SAFE.fullmatch(written):
             stem = re.sub(r"-$", "_n", re.sub(r"\+$", "_p", written.replace("§", "")))
             stem = re.sub(r"[^a-z0-9_.]|^\.|\.$|^$", "_", stem)[:_LONGEST_NAME]
         name, count = stem, 1

@@ -7,15 +7,15 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
-from characterize.circuit.block import PLAIN_PASSIVE, Block
+from characterize.circuit.block import Block
 from characterize.circuit.catalogue import PSP, letter_of
-from characterize.circuit.expressions import spice_number
 from characterize.circuit.flattening import devices, mosfet, passives, sources
 from characterize.circuit.flattening.arguments import arguments, in_port_order
 from characterize.circuit.flattening.code_models import code_model
 from characterize.circuit.flattening.flat import Flat, Frame
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.flattening.mosfet import StandIn
+from characterize.circuit.flattening.parasitics import without_parasitics
 from characterize.circuit.flattening.wrappers import Subcircuits
 from characterize.circuit.functions import Value
 from characterize.circuit.models import find_model, model_kind, option
@@ -23,7 +23,6 @@ from characterize.circuit.reader import DEEPEST
 from characterize.circuit.scope import Roll, Scope
 from characterize.circuit.statements import Statement
 from characterize.circuit.variables import DesignVariables
-from pyspice_cells.element import MAIN_VALUE, Element
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.netlist import Instance
 from pyspice_cells.technology import Technology
@@ -110,15 +109,16 @@ class Flattener:
         scope, block = frame.scope, frame.scope.block
         if block.is_layout:
             self.flat.laid_out[frame.path] = tuple(frame.ports.values())
-        is_extracted = block.is_layout or len(block.elements) > MOST_DRAWN
+        found = scope.active(block.elements)
+        self._budget -= len(found)
+        if self._budget < 0:
+            raise block.start.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
+        if (block.is_layout or len(found) > MOST_DRAWN) and frame.copies == 1:
+            found = without_parasitics(found, frame, self.left_out)
         with self.variables.unlisted() if block.is_layout else nullcontext():
-            for statement in scope.active(block.elements):
-                self._budget -= 1
-                if self._budget < 0:
-                    raise statement.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
-                if not (is_extracted and _added_as_parasitic(statement, frame, self.left_out)):
-                    with statement.blamed():
-                        self._element(Line(statement, frame, self.variables), depth)
+            for statement in found:
+                with statement.blamed():
+                    self._element(Line(statement, frame, self.variables), depth)
         for statement in scope.active(scope.block.voltages):
             with statement.blamed():
                 _starting_voltages(statement, frame)
@@ -269,20 +269,6 @@ class Flattener:
             return math.sqrt(3) * math.erf(normal / math.sqrt(2)) if "unif" in function else normal
 
         return roll
-
-
-def _added_as_parasitic(statement: Statement, frame: Frame, left_out: Collection[str]) -> bool:
-    """The short way for a plain resistor or capacitor, of which there may be millions."""
-    found = PLAIN_PASSIVE.fullmatch(statement.text)
-    if not found or frame.copies != 1 or (value := spice_number(found[4])) is None:
-        return False
-    letter, flat = statement.text[0], frame.flat
-    name = flat.element_name(letter, label := frame.label(found[1]))
-    if name in flat.elements or label in left_out:
-        return False
-    nodes = (frame.node(found[2]), frame.node(found[3]))
-    flat.insert(Element(name, nodes, {MAIN_VALUE[letter]: value}), statement.origin)
-    return True
 
 
 def _starting_voltages(statement: Statement, frame: Frame) -> None:
