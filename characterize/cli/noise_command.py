@@ -6,11 +6,16 @@ from typing import Annotated
 import typer
 
 from characterize.cli.common import (
+    FAILED,
     CornerOption,
+    JobsOption,
     JsonOption,
+    NoCacheOption,
     SetOption,
     TempOption,
     assignments,
+    flag,
+    option,
     print_json,
     warn,
 )
@@ -19,8 +24,9 @@ from characterize.cli.common import (
 def command(
     deck: Annotated[Path, typer.Argument(metavar="DECK", help="Any ngspice netlist.")],
     output: Annotated[
-        str, typer.Option(metavar="A[,B]", help="A node, two nodes, or the current i(VSOURCE).")
-    ],
+        str | None,
+        typer.Option(metavar="A[,B]", help="A node, two nodes, or the current i(VSOURCE)."),
+    ] = None,
     input: Annotated[
         str | None,
         typer.Option(metavar="SOURCE[,SOURCE]", help="Refer to this source, or differential pair."),
@@ -32,11 +38,26 @@ def command(
         str | None, typer.Option(metavar="LOW:HIGH", help="The rms noise in this band instead.")
     ] = None,
     period: Annotated[
-        str | None, typer.Option(metavar="T", help="Run the clocks, which all repeat after T.")
+        str | None, typer.Option(metavar="T", help="PSS: run the clocks, which all repeat after T.")
     ] = None,
     at: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="Sample the output then: once, or in every period."),
+    ] = None,
+    oscillator: Annotated[
+        bool, flag("--oscillator", "Find the period; give phase noise at the offsets --freq.")
+    ] = False,
+    edge: Annotated[
+        str | None, option("--edge", "rise|fall", "Sample on this edge, and give its jitter.")
+    ] = None,
+    threshold: Annotated[
+        str | None, option("--threshold", "LEVEL", "Of the edge; halfway.")
+    ] = None,
+    max_freq: Annotated[
+        str | None, option("--max-freq", "HZ", "A sample's sources of noise end here.")
+    ] = None,
+    loop: Annotated[
+        str | None, option("--loop", "PROBE[,PROBE]", "Add the loop gain at this 0 V source.")
     ] = None,
     sideband: Annotated[
         int, typer.Option(metavar="N", help="Take the gain from the input at f + N/T.")
@@ -57,18 +78,41 @@ def command(
     temp: TempOption = None,
     corner: CornerOption = None,
     set: SetOption = None,
+    sweep: Annotated[
+        list[str] | None,
+        option("--sweep", "PATH=VALUES", "50u:200u:16, 1p:1n:4:log, 1u,2u or ±10%. Repeatable."),
+    ] = None,
+    corners: Annotated[bool, flag("--corners", "Every process corner.")] = False,
+    supplies: Annotated[str | None, option("--supplies", "VALUES", "Such as ±10%.")] = None,
+    temps: Annotated[str | None, option("--temps", "VALUES", "Such as 27,42.")] = None,
+    jobs: JobsOption = None,
+    no_cache: NoCacheOption = False,
+    plot: Annotated[Path | None, option("--plot", "PNG", "Save a plot of the spectrum.")] = None,
     json: JsonOption = False,
 ) -> None:
-    """Noise of any deck: at the bias point, clocked, or at one instant."""
+    """Noise of any deck: at the bias point, by PSS and PNOISE, at one instant, or of its phase."""
     from characterize.api.noise import noise
+    from pyspice_cells.errors import InputError
 
+    if plot and plot.suffix.lower() != ".png":
+        raise InputError(f"--plot: expected a file name that ends in .png; got {str(plot)!r}")
     result = noise(
         deck, output=output, input=input, freq=freq, band=band, period=period, at=at,
         sideband=sideband, flicker_from=flicker_from, zin=zin, shares=shares, offset=offset,
         tech=tech, temp=temp, corner=corner, set=assignments("--set", set),
+        oscillator=oscillator, max_freq=max_freq, edge=edge, threshold=threshold, loop=loop,
+        sweep=assignments("--sweep", sweep) or None, corners=corners, supplies=supplies,
+        temps=temps, jobs=jobs, cache=not no_cache,
     )  # fmt: skip
     warn(result.warnings)
     if json:
         print_json(result.rows)
     else:
         print(result, end="")
+    if plot:
+        from characterize.inputs.writing import write_file
+        from characterize.report.plots import to_png
+
+        write_file(plot, to_png(result.plot()))
+    if not result.ok:
+        raise typer.Exit(FAILED)

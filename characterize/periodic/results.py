@@ -45,6 +45,12 @@ class Spectrum:
         return self.white + self.flicker
 
     @property
+    def dbc(self) -> Real:
+        """Of a spectrum of phase: one sideband's density against the carrier, in dBc/Hz."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.output / 2)
+
+    @property
     def input(self) -> Real:
         return referred(self.output, np.abs(self.gain) ** 2)
 
@@ -99,6 +105,43 @@ class Offset:
     @property
     def figures(self) -> Real:
         return np.array([[self.output_sigma], [self.input_sigma]])
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """An oscillator's output."""
+
+    frequency: float
+    #: The peak of the sine at that frequency.
+    amplitude: float
+    #: The rms change of one period in seconds, and flicker noise's part in it.
+    jitter: float
+    flicker_jitter: float
+    #: Hertz for each volt or ampere of the input. NaN without one.
+    tuning: float
+    #: Over one period: the output, and the radians that a coulomb put on it adds for good.
+    time: Real
+    wave: Real
+    sensitivity: Real
+    #: Of the frequency, and of the jitter.
+    error: Real
+
+    @property
+    def figures(self) -> Real:
+        return np.array([[self.frequency, self.jitter]])
+
+
+@dataclass(frozen=True)
+class Edge:
+    """When an output is sampled, and its slope then."""
+
+    time: float
+    slope: float
+    error: float = 0.0
+
+    @property
+    def figures(self) -> Real:
+        return np.array([[self.slope]])
 
 
 def referred(output: Real | float, gain: Real | float) -> Real:

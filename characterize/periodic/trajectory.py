@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.periodic.circuit import Circuit, Output
-from characterize.periodic.clocks import longest_step
-from characterize.periodic.devices import Device, linearised
+from characterize.periodic.devices.behavioural import behavioural
+from characterize.periodic.devices.device import Device
+from characterize.periodic.devices.probed import probed_devices
+from characterize.periodic.devices.switches import switches
+from characterize.periodic.network.circuit import Circuit, Output
+from characterize.periodic.network.clocks import longest_step
 from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import engineering
+
+#: Coulombs. ngspice's own `chgtol` is more than a small latch or ring holds.
+CHARGE_FLOOR = 1e-17
 
 _STEPS = 200
 _LARGEST_MOVE = 0.04  # V in a step, or a device would pass its threshold unseen
@@ -33,6 +39,11 @@ class Trajectory:
     period: float
     #: In volts, how far from the true steady state this may be.
     error: float = 0.0
+    #: Of an oscillator alone: each unknown's slope at time zero, when `reference` is rising.
+    velocity: Real | None = None
+    reference: Output = "0"
+    #: The rows of `states` that ngspice gave, and that are not interpolated.
+    simulated: Any = field(default_factory=lambda: slice(None))
     #: What one analysis leaves for the next.
     memo: dict[Any, Any] = field(default_factory=dict, repr=False)
 
@@ -42,7 +53,7 @@ class Trajectory:
 
     @property
     def waves(self) -> Waves:
-        return Waves(self.time, dict(zip(self.circuit.probes, self.states.T, strict=True)))
+        return Waves(self.time, dict(zip(self.circuit.probes, self.states.T, strict=False)))
 
     @cached_property
     def is_still(self) -> bool:
@@ -51,19 +62,22 @@ class Trajectory:
 
     @cached_property
     def devices(self) -> list[Device]:
-        return linearised(self.circuit, self.time, self.states, repeats=bool(self.period))
+        """Everything that is not linear."""
+        circuit, own = self.circuit, (self.time[self.simulated], self.states[self.simulated])
+        found = probed_devices(circuit, self.time, self.states, repeats=bool(self.period))
+        return [*found, *behavioural(circuit, *own), *switches(circuit, *own)]
 
     def at(self, output: Output, time: float) -> float:
-        return float(np.interp(self.phase(time), self.time, self._wave(output)))
+        return float(np.interp(self.phase(time), self.time, self.wave(output)))
 
     def mean(self, output: Output) -> float:
-        return float(np.trapezoid(self._wave(output), self.time) / self.time[-1])
+        return float(np.trapezoid(self.wave(output), self.time) / self.time[-1])
 
     def harmonic(self, output: Output, n: int) -> complex:
         """The peak amplitude and phase of the cosine at n/T, exact between the time points."""
         if n == 0:
             return complex(self.mean(output))
-        wave, turn = self._wave(output), 2j * math.pi * n / self.time[-1]
+        wave, turn = self.wave(output), 2j * math.pi * n / self.time[-1]
         middles, widths = (self.time[1:] + self.time[:-1]) / 2, np.diff(self.time)
         slopes = np.diff(wave) * np.exp(-turn * middles) * np.sinc(n * widths / self.time[-1])
         return complex(2 * (slopes.sum() + wave[0] - wave[-1]) / (turn * self.time[-1]))
@@ -79,7 +93,8 @@ class Trajectory:
             )
         return min(time, float(self.time[-1]))
 
-    def _wave(self, output: Output) -> Real:
+    def wave(self, output: Output) -> Real:
+        """At each of `time`."""
         return self.states @ self.circuit.output_vector(output)
 
 
@@ -87,14 +102,18 @@ def one_shot(deck: Deck, stop: float, *, max_step: float | None = None) -> Traje
     """A transient from the operating point at time zero, such as one decision of a latch."""
     circuit = Circuit(deck)
     step = max_step or longest_step(deck.elements, stop / _STEPS)
-    waves = simulator().transient(integrable(deck), stop, step, None)
+    waves = simulator().transient(integrable(circuit.deck), stop, step, None)
     return traced(circuit, waves.axis, state_table(circuit, waves), period=0.0)
 
 
 def at_rest(deck: Deck, period: float = 1.0) -> Trajectory:
     """The operating point, with every source at its DC value. Any period will do."""
-    circuit, point = Circuit(deck), simulator().operating_point(deck)
-    states = np.tile([point[probe] for probe in circuit.probes], (_STEPS // 2 + 1, 1))
+    circuit = Circuit(deck)
+    point, states = (
+        simulator().operating_point(circuit.deck),
+        np.zeros((_STEPS // 2 + 1, circuit.size)),
+    )
+    states[:, : len(circuit.probes)] = [point[probe] for probe in circuit.probes]
     return Trajectory(circuit, np.linspace(0, period, len(states)), states, period)
 
 
@@ -116,18 +135,20 @@ def lenient(deck: Deck) -> Deck:
 
 
 def state_table(circuit: Circuit, waves: Waves) -> Real:
-    return np.column_stack([waves[probe] for probe in circuit.probes])
+    timers = [waves["0"]] * (circuit.size - len(circuit.probes))
+    return np.array([*(waves[probe] for probe in circuit.probes), *timers]).T
 
 
 def traced(circuit: Circuit, time: Real, states: Real, period: float) -> Trajectory:
     """From ngspice's points, with more between those that lie far apart."""
     distinct = np.append(True, np.diff(time) > 1e-13 * time[-1])
     time, states = time[distinct], states[distinct]
-    terminals = {k for p in circuit.parts.values() if p.letter in "mjqd" for k in circuit.rows(p)}
+    terminals = {k for p in circuit.devices if p.letter not in "rc" for k in circuit.rows(p)}
     volts = states[:, [0, *terminals]]
     largest = max(_LARGEST_MOVE, np.ptp(volts, axis=0).max() / _MOVES_IN_SWING)
     finer = subdivided(time, np.abs(np.diff(volts, axis=0)).max(axis=1) / largest)
-    return Trajectory(circuit, finer, interpolated(finer, time, states), period)
+    own = np.searchsorted(finer, time)
+    return Trajectory(circuit, finer, interpolated(finer, time, states), period, simulated=own)
 
 
 def subdivided(time: Real, pieces: Real) -> Real:
@@ -137,4 +158,6 @@ def subdivided(time: Real, pieces: Real) -> Real:
 
 
 def interpolated(when: Real, time: Real, columns: Real) -> Real:
-    return np.column_stack([np.interp(when, time, column) for column in columns.T])
+    after = np.searchsorted(time, when, side="right").clip(1, len(time) - 1)
+    late = ((when - time[after - 1]) / (time[after] - time[after - 1])).clip(0, 1)
+    return columns[after - 1] + late[:, None] * (columns[after] - columns[after - 1])

@@ -56,13 +56,15 @@ def currents(like: Deck, devices: Sequence[Held]) -> list[Real]:
     return [each[:, :, 0] for each in _port_currents(like, devices, "op")]
 
 
-def noise_densities(like: Deck, devices: Sequence[Held], hertz: float) -> list[dict[str, Real]]:
+def noise_densities(
+    like: Deck, devices: Sequence[Held], hertz: float, weights: Real = PORT_WEIGHTS
+) -> list[dict[str, Real]]:
     """By mechanism, the density in A²/Hz of the ports' weighted current at each bias."""
     suffixes: dict[int, list[str]] = {}
     joints: dict[int, str] = {}
     roots: dict[int, Real] = {}
     command = f"noise v(sum) vone lin 1 {hertz:g} {hertz:g} 1"
-    for engine, plot, slots in _rounds(like, devices, command):
+    for engine, plot, slots in _rounds(like, devices, command, weights):
         for slot, device, row in slots:
             name = f"{devices[device].part.letter}{slot}x"
             if device not in suffixes:
@@ -122,7 +124,7 @@ class _Share(NamedTuple):
 
 
 def _rounds(
-    like: Deck, devices: Sequence[Held], command: str
+    like: Deck, devices: Sequence[Held], command: str, weights: Real = PORT_WEIGHTS
 ) -> Iterator[tuple["Engine", str, list[tuple[int, int, int]]]]:
     """Run the analysis until every bias has had it. Yields (slot, device, row) of those new."""
     depth = 1 + sum(len(device.biases) for device in devices) // (_SLOTS * _FULL_DECKS)
@@ -135,7 +137,7 @@ def _rounds(
     shares.sort(key=lambda share: -len(share.rows))
     for first in range(0, len(shares), _SLOTS):
         batch = shares[first : first + _SLOTS]
-        deck = _deck(like, [devices[share.device] for share in batch])
+        deck = _deck(like, [devices[share.device] for share in batch], weights)
         # ngspice clears 16 kB for each vector that it keeps, which takes longer than the analysis.
         meters = [f"i({part.name})" for part in deck.elements if re.match(r"v\d", part.name)]
         saved = [] if command.startswith("noise") else meters
@@ -153,8 +155,8 @@ def _rounds(
                 yield spice._engine, plot, slots
 
 
-def _deck(like: Deck, devices: Sequence[Held]) -> Deck:
-    parts = _buses()
+def _deck(like: Deck, devices: Sequence[Held], weights: Real) -> Deck:
+    parts = _buses(weights)
     for slot, device in enumerate(devices):
         nodes = [f"n{slot}_ground"] * len(device.terminals)
         parts.append(source(f"v{slot}_ground", nodes[0], "0"))
@@ -167,7 +169,7 @@ def _deck(like: Deck, devices: Sequence[Held]) -> Deck:
     return replace(like, elements=tuple(parts), options=options, nodesets={}, initial={})
 
 
-def _buses() -> list[Element]:
+def _buses(weights: Real) -> list[Element]:
     """The ports' returns. Each carries a polynomial in f² that is 1 at its own frequency, and 0
     at the others', so that one sweep about one operating point fills the whole matrix."""
     parts = [source("vone", "power0", "0", ac=1.0), resistor("rsum", "sum", "0", 1.0)]
@@ -183,7 +185,7 @@ def _buses() -> list[Element]:
             sense = (f"power{2 * term}", "0")
             parts.append(controlled(f"e{port}_{term}", stack[term + 1], stack[term], sense, gain))
         parts.append(source(f"vbus{port}", f"bus{port}", stack[-1]))
-        parts.append(Element(f"f{port}", ("0", "sum"), {"gain": PORT_WEIGHTS[port]}, f"vbus{port}"))
+        parts.append(Element(f"f{port}", ("0", "sum"), {"gain": weights[port]}, f"vbus{port}"))
     return parts
 
 

@@ -100,9 +100,9 @@ def test_the_command_prints_a_samples_noise_for_people():
 
 
 def test_the_command_refuses_an_element_by_name_only_when_clocked():
-    deck = saved(SAMPLER.replace(".tran", "Bleak out 0 i=1n*tanh(v(out))\n.tran"))
+    deck = saved(SAMPLER.replace(".tran", "Tstub out 0 far 0 z0=50 td=1n\n.tran"))
 
-    assert "deck.cir: bleak: " in refusal("noise", deck, "--output", "out", "--period", "10u")
+    assert "deck.cir: tstub: " in refusal("noise", deck, "--output", "out", "--period", "10u")
     at_rest = characterize.noise(deck, output="out", freq=1)
     assert at_rest.rows[0]["output_v_rthz"] > 0
     assert "vclk: held still" in at_rest.warnings[0]
@@ -139,7 +139,7 @@ def test_currents_have_their_own_keys(clocks):
     assert found["gain"] == pytest.approx(0.25)
     assert found["phase_deg"] == pytest.approx(0, abs=1e-3)
     assert found["output_a_rthz"] == pytest.approx(np.sqrt(4 * KT / 4e3), rel=1e-4, abs=0)
-    assert found["input_a_rthz"] == pytest.approx(4 * found["output_a_rthz"], abs=0)
+    assert found["input_a_rthz"] == pytest.approx(4 * found["output_a_rthz"], rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("sideband", [1, -1, 3])
@@ -321,7 +321,6 @@ def test_an_input_that_reaches_nothing_is_pointed_out():
         ({"output": "i(x1.c1)"}, "expected a voltage source"),
         ({"output": "out; shell"}, "unknown node"),
         ({"input": "x1.c1"}, "--input: expected independent sources"),
-        ({"input": "vclk", "period": "10u"}, "vclk controls"),
         ({"freq": "1,ten"}, "--freq: expected a number in Hz"),
         ({"freq": "0"}, "above zero"),
         ({"freq": []}, "expected 1 to 2000"),

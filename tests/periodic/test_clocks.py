@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from periodic.circuits import PERIOD, deck
 
-from characterize.periodic.clocks import repeating
+from characterize.periodic.network.clocks import repeating
 from characterize.spice.simulator import simulator
 from pyspice_cells.element import pulse, resistor, source
 from pyspice_cells.errors import InputError

@@ -7,7 +7,6 @@ import numpy as np
 
 from characterize.measure.power import Window, cycle_means
 from characterize.spice.errors import SimulationError
-from characterize.testbenches.common.devices import rating_warnings
 from characterize.testbenches.power.rectifier.fixture import (
     Fixture,
     Start,
@@ -83,7 +82,7 @@ def measure_ripple(dut: Fixture) -> dict[str, float]:
     if dut.settings.calibrate and (code := dut.once(measure_code).get("diode_code")):
         driven = replace(driven, cell=with_diode_code(dut.cell, int(code)))
     run = _two_bits(driven, matched.end, diodes=True)
-    dut.warn(*rating_warnings(dut.cell, run.waves))
+    dut.check_stress(run.waves)
     runs = {"output": run}
     found = {"backscatter_ripple_vpp": run.ripple, "backscatter_efficiency": run.efficiency}
     if "mode" in dut.cell.ports and dut.wanted & {"active_ripple_vpp", "ripple_reduction"}:

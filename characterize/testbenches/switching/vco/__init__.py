@@ -9,8 +9,7 @@ from characterize.measure.edges import between
 from characterize.measure.linearity import nonlinearity, static_thd
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
-from characterize.testbenches.common.devices import rating_warnings
-from characterize.testbenches.common.meters import mean_supply_current, power_commands
+from characterize.testbenches.common.meters import power_commands
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.results import Axis, Curve
 from characterize.testbenches.switching.vco.noise import measure_driver_noise
@@ -26,6 +25,7 @@ from characterize.testbenches.switching.vco.oscillation import (
     start,
     started_deck,
 )
+from characterize.testbenches.switching.vco.phase import PHASE_METRICS, measure_phase
 from pyspice_cells.element import bare_float
 
 _ORDER = 5
@@ -34,7 +34,7 @@ _ORDER = 5
 def measure_centre(dut: Fixture) -> dict[str, float]:
     centre = dut.once(start)
     waves, edges = centre.waves, centre.edges[0]
-    dut.warn(*rating_warnings(dut.cell, waves))
+    dut.check_stress(waves)
     if dut.detail:
         shown = {p: between(waves.axis, waves[p], edges[-3], edges[-1]) for p in outputs(dut)}
         dut.curves["output"] = Curve(
@@ -46,7 +46,7 @@ def measure_centre(dut: Fixture) -> dict[str, float]:
         )
     return {
         "frequency_hz": centre.frequencies.mean(),
-        "power_w": dut.supply * mean_supply_current(dut, waves, edges[0], edges[-1]),
+        "power_w": dut.supply * centre.supply_current,
     }
 
 
@@ -156,7 +156,9 @@ TESTBENCH = Testbench(
         Measurement(
             {"driver_noise_vrms": "Input-referred noise of the driver"}, measure_driver_noise
         ),
+        Measurement(PHASE_METRICS, measure_phase, slow=True),
     ),
     bias=bias_deck,
     scripts={"centre": centre_script},
+    units={"phase_noise_dbc_hz": "dBc/Hz"},
 )

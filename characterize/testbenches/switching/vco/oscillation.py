@@ -7,11 +7,12 @@ import numpy as np
 
 from characterize.circuit.deck import Deck
 from characterize.measure.edges import rising_crossings
+from characterize.periodic import Trajectory, oscillation
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import terminal_nodes
-from characterize.testbenches.common.meters import meter_node, with_meters
+from characterize.testbenches.common.meters import mean_supply_current, meter_node, with_meters
 from characterize.testbenches.common.switched import OUTPUT, common_mode
 from characterize.testbenches.dut import Dut
 from pyspice_cells.element import capacitor, piecewise, source
@@ -37,6 +38,7 @@ class VcoSettings:
     sample_rate: Hertz = 1e3  # of the counter that reads the oscillator
     noise_from: Hertz = 1.0  # noise counts from here to half the sample rate
     c_load: Farads = 2e-15  # on each output
+    offset: Hertz | None = None  # of the phase noise; the decade nearest 1 % of `frequency`
 
     def __post_init__(self) -> None:
         if self.points < 7 or self.points % 2 == 0:
@@ -55,6 +57,10 @@ class Oscillation(NamedTuple):
     waves: Waves
     #: For each output, the rising edges that bound its last `READ_CYCLES` cycles.
     edges: list[Real]
+    #: The mean, without the bias references.
+    supply_current: float
+    #: The steady state, if it was found by PSS.
+    orbit: Trajectory | None = None
 
     @property
     def frequencies(self) -> Real:
@@ -91,13 +97,17 @@ def started_deck(dut: Fixture) -> Deck:
 def start(dut: Fixture) -> Oscillation:
     """At zero input."""
     if any(part.letter == "l" for part in dut.cell.elements.values()):
-        raise InputError("the vco bench takes ring and relaxation oscillators, not inductors")
+        if len(outputs(dut)) > 1:
+            raise InputError("the vco bench takes inductors in one oscillator, not in a pair")
+        return _resonating(dut, 0.0, None)
     return _settle(dut, 0.0, started_deck(dut), np.array([dut.settings.frequency]))
 
 
 def retune(dut: Fixture, running: Oscillation, volts: float, expected: Real) -> Oscillation:
     """Carry on at another input. Moving every node as its bias moves spares the bias's settling."""
-    nodes = _free_nodes(dut)
+    if running.orbit:
+        return _resonating(dut, volts, running.orbit)
+    nodes = free_nodes(dut)
     old, new = (
         simulator().operating_point(bias_deck(dut, v), nodes) for v in (running.volts, volts)
     )
@@ -105,9 +115,19 @@ def retune(dut: Fixture, running: Oscillation, volts: float, expected: Real) -> 
     return _settle(dut, volts, _resumed(dut, volts, state), expected)
 
 
+def _resonating(dut: Fixture, volts: float, near: Trajectory | None) -> Oscillation:
+    """By PSS, as a tank takes many cycles to settle. Its one cycle is repeated."""
+    orbit = oscillation(bias_deck(dut, volts), "out", near=near)
+    edges, cycle = orbit.period * np.arange(READ_CYCLES + 1, dtype=float), orbit.waves
+    time = np.append(0, np.add.outer(edges[:-1], orbit.time[1:]))
+    vectors = {p: np.append(v[0], np.tile(v[1:], READ_CYCLES)) for p, v in cycle.vectors.items()}
+    current = -orbit.mean("i(vdd)") - dut.reference_current()
+    return Oscillation(volts, Waves(time, vectors), [edges], current, orbit)
+
+
 def _settle(dut: Fixture, volts: float, deck: Deck, expected: Real) -> Oscillation:
     """Simulate stretch after stretch, each fitted to the frequencies that the last one showed."""
-    nodes, ports = _free_nodes(dut), outputs(dut)
+    nodes, ports = free_nodes(dut), outputs(dut)
     probes = sorted({*nodes, *terminal_nodes(dut.cell), meter_node("vdd")})
     stop, step = CYCLES / expected.min(), 1 / (STEPS_PER_CYCLE * expected.max())
     lengthenings = 0
@@ -120,7 +140,9 @@ def _settle(dut: Fixture, volts: float, deck: Deck, expected: Real) -> Oscillati
             if lengthenings > _LENGTHENINGS:
                 break
             continue
-        found = Oscillation(volts, waves, [each[-READ_CYCLES - 1 :] for each in edges])
+        read = [each[-READ_CYCLES - 1 :] for each in edges]
+        current = mean_supply_current(dut, waves, read[0][0], read[0][-1])
+        found = Oscillation(volts, waves, read, current)
         needed = 1 / (STEPS_PER_CYCLE * found.frequencies.max())
         if step < 1.2 * needed and all(_is_steady(each, stop) for each in found.edges):
             return found
@@ -136,7 +158,7 @@ def _resumed(dut: Fixture, volts: float, state: dict[str, float]) -> Deck:
     return with_meters(replace(bias_deck(dut, volts), initial=state), "vdd")
 
 
-def _free_nodes(dut: Fixture) -> list[str]:
+def free_nodes(dut: Fixture) -> list[str]:
     """The cell's nodes that no voltage source holds."""
     held = {part.nodes[0] for part in bias_deck(dut).elements if part.letter in "veh"}
     return sorted({n for part in dut.cell.elements.values() for n in part.nodes} - held - {"0"})

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from characterize.circuit.deck import Deck
-from characterize.periodic.circuit import Output
-from characterize.periodic.elements import GROUND, PROBE
+from characterize.periodic.network.circuit import Output
+from characterize.periodic.network.elements import GROUND, PROBE
 from pyspice_cells.element import Element
 
 #: Letters whose lines are known to name every node that they touch. Any other element is kept.

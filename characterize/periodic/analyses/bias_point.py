@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.periodic.circuit import Output
-from characterize.periodic.elements import is_linear
+from characterize.periodic.network.circuit import Output
+from characterize.periodic.network.elements import is_linear
 from characterize.periodic.results import Response, Spectrum
 from characterize.spice.bias_table import mechanisms
 from characterize.spice.results import Complex, NoiseSpectrum, Real
@@ -39,8 +39,8 @@ def bias_noise(deck: Deck, output: Output, hertz: Real, drive: Mapping[str, floa
         listed = _spectrum(sensed, hertz)
         total, shares = listed.output, {}
     own = {p.name: listed.shares[p.name] for p in deck.elements if p.name in listed.shares}
-    shares |= {name: each.get("total", sum(each.values())) for name, each in own.items()}
-    flicker = sum(map(_flicker, listed.shares.values()), np.zeros(len(hertz)))
+    shares |= {name: each["total"] for name, each in own.items()}
+    flicker = np.zeros(len(hertz)) + sum(map(_flicker, listed.shares.values()))
     white = (total - flicker).clip(0)
     gain = _response(sensed, hertz, {_SENSED: 1.0}) * (1 if drive else math.nan)
     ranked = dict(sorted(shares.items(), key=lambda item: -item[1].sum()))

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from characterize.periodic.devices.device import marks_of
 from characterize.periodic.trajectory import Trajectory, subdivided
 from characterize.spice.results import Real
 
@@ -19,6 +20,7 @@ STAGES = np.array([1 / 3, 1.0])
 WEIGHTS = np.array([3 / 4, 1 / 4])
 
 _RADIANS_IN_STEP = 0.4
+_SAME_TIME = 1e-13  # of the run
 _GROWTH = 3.0  # of a step over the one that follows it
 _FIRST_STEP = 1e-12  # s, back from a sampling instant
 _PAST = 1e4  # s spent at the operating point before a run starts
@@ -63,12 +65,22 @@ class Grid:
         return Grid(self.trajectory, subdivided(self.time, np.full(len(self.widths), 2.0)))
 
     def doubled(self) -> "Grid":
-        return Grid(self.trajectory, np.append(self.time[0], self.time[:0:-2][::-1]), coarse=True)
+        kept = np.zeros(len(self.time), bool)
+        kept[0] = kept[::-2] = True
+        if len(marks := marks_of(self.trajectory.devices)):
+            period, near = self.trajectory.period, _SAME_TIME * self.trajectory.time[-1]
+            marks = np.append(marks, marks - period)
+            kept[np.searchsorted(self.time, marks - near).clip(0, len(kept) - 1)] = True
+        return Grid(self.trajectory, self.time[kept], coarse=True)
 
 
-def make_grid(trajectory: Trajectory, at: float | None = None, hertz: float = 0.0) -> Grid:
-    """Steps that resolve the trajectory, and a sine at `hertz`."""
-    time, period = trajectory.time, trajectory.period
+def make_grid(
+    trajectory: Trajectory, at: float | None = None, hertz: float = 0.0, band: float = math.inf
+) -> Grid:
+    """Steps that resolve the trajectory, a sine at `hertz`, and near `at` noise up to `band`."""
+    period, marks = trajectory.period, marks_of(trajectory.devices)
+    time = np.union1d(trajectory.time, marks[marks < trajectory.time[-1]])
+    first = min(_FIRST_STEP, 0.01 / band or math.inf)
     if at is not None:
         end = trajectory.phase(at)
         if period:
@@ -77,10 +89,12 @@ def make_grid(trajectory: Trajectory, at: float | None = None, hertz: float = 0.
             count = math.ceil(math.log(_PAST / _FIRST_STEP, _PAST_GROWTH))
             earlier = -np.geomspace(_PAST, _FIRST_STEP, count)
         time = np.concatenate([earlier, time[time < end], [end]])
-        time = time[np.append(np.diff(time) > 1e-13 * trajectory.time[-1], True)]
     elif trajectory.is_still and hertz * period > 1:
         time = time / (hertz * period)  # any period will do, and a shorter one takes fewer steps
-    time = _graded(time, math.inf if at is None else _FIRST_STEP)
+    time = time[
+        np.append(np.diff(time) > _SAME_TIME * min(trajectory.time[-1], np.ptp(time)), True)
+    ]
+    time = _graded(time, math.inf if at is None else first)
     return Grid(
         trajectory, subdivided(time, np.diff(time) * 2 * math.pi * hertz / _RADIANS_IN_STEP)
     )

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from characterize.periodic import adjoint
-from characterize.periodic.circuit import Output, Source, weights
-from characterize.periodic.grid import Grid, make_grid, settled
+from characterize.periodic.devices.device import Tabled
+from characterize.periodic.linear import adjoint
+from characterize.periodic.linear.grid import Grid, make_grid, settled
+from characterize.periodic.linear.ports import Adjoint
+from characterize.periodic.linear.stepper import Stepper
+from characterize.periodic.network.circuit import Output, Source, weights
 from characterize.periodic.results import Response
-from characterize.periodic.stepper import Stepper
 from characterize.periodic.trajectory import Trajectory
 from characterize.spice.results import Complex, Real
 from pyspice_cells.errors import InputError
@@ -24,8 +26,8 @@ def periodic_gain(
         return Response(hertz, np.zeros(len(hertz), complex), np.zeros(len(hertz)))
     shift = harmonic / orbit.period
     grid = make_grid(orbit, hertz=max(hertz.max(), np.abs(hertz + shift).max()))
-    vectors = orbit.circuit.output_vector(output), orbit.circuit.source_vector(source)
-    return _response(grid, *vectors, hertz, lambda s, f: adjoint.averaged(s, f + shift))
+    c, b = vectors(orbit, output, source)
+    return _response(grid, c, b, hertz, lambda s, f: adjoint.averaged(s, f + shift))
 
 
 def sampled_gain(
@@ -33,19 +35,31 @@ def sampled_gain(
 ) -> Response:
     """From a sine to the output's samples at `at` + kT, with the sine's phase at those instants."""
     hertz = checked_frequencies(orbit, frequencies)
-    vectors = orbit.circuit.output_vector(output), orbit.circuit.source_vector(source)
-    return _response(make_grid(orbit, at, hertz.max()), *vectors, hertz, adjoint.sampled)
+    c, b = vectors(orbit, output, source)
+    return _response(make_grid(orbit, at, hertz.max()), c, b, hertz, adjoint.sampled)
 
 
 def input_impedance(orbit: Trajectory, source: Source, frequencies: Iterable[float]) -> Response:
     """A voltage source's sine over the current that it delivers at the same frequency."""
     hertz = checked_frequencies(orbit, frequencies)
-    drive = orbit.circuit.source_vector(source)
+    drive = vectors(orbit, "0", source)[1]
     if currents := [name for name in weights(source) if name[0] != "v"]:
         raise InputError(f"{currents[0]}: an input impedance needs a voltage source")
     # A voltage source's row of b is also the place of its current, which flows inwards.
     found = _response(make_grid(orbit, hertz=hertz.max()), -drive, drive, hertz, adjoint.averaged)
     return found.inverted()
+
+
+def vectors(trajectory: Trajectory, output: Output, source: Source | None) -> tuple[Real, Real]:
+    """c and b."""
+    circuit, names = trajectory.circuit, weights({} if source is None else source)
+    for device in trajectory.devices:
+        if isinstance(device, Tabled) and (steering := device.timed_by & names.keys()):
+            raise InputError(
+                f"{min(steering)} decides when {device.part.label} jumps, and a jump has no slope. "
+                "Expected a smooth formula, such as tanh(100*v(a,b)), or an S switch"
+            )
+    return circuit.output_vector(output), circuit.source_vector(names)
 
 
 def checked_frequencies(orbit: Trajectory, frequencies: Iterable[float]) -> Real:
@@ -59,7 +73,7 @@ def checked_frequencies(orbit: Trajectory, frequencies: Iterable[float]) -> Real
 
 def _response(
     grid: Grid, output: Real, source: Real, hertz: Real,
-    solve: Callable[[Stepper, Real], adjoint.Adjoint],
+    solve: Callable[[Stepper, Real], Adjoint],
 ) -> Response:  # fmt: skip
     def gains(grid: Grid) -> Complex:
         stepper = adjoint.stepper_for(grid, output, source)

@@ -1,6 +1,5 @@
-"""The nonlinear devices along a trajectory: their biases, conductances and capacitances."""
+"""Transistors and diodes along a trajectory: their biases, conductances and capacitances."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.periodic.circuit import Circuit
-from characterize.periodic.clocks import spice_number
-from characterize.periodic.elements import is_probed
-from characterize.periodic.knots import Blend, Indices, choose_knots
+from characterize.periodic.devices.device import Device
+from characterize.periodic.devices.knots import Blend, Indices, choose_knots
+from characterize.periodic.network.circuit import Circuit
 from characterize.spice import bias_table
 from characterize.spice.bias_table import Held
 from characterize.spice.results import Real
@@ -57,26 +55,28 @@ class Path:
 
 
 @dataclass(frozen=True, eq=False)
-class Device:
-    """Matrices of shape (knots, ports, ports): the current into a port for a volt on another."""
+class Probed(Device):
+    """A device whose knots are biases on its path."""
 
     path: Path
-    conductance: Real
-    capacitance: Real
 
     def blends(self, when: Real, coarse: bool) -> tuple[Blend, Blend]:
-        """The weights for what changes like a capacitance, and for what changes like a current."""
         blend = self.path.blend(when, coarse)
-        return blend, blend.geometric(np.abs(self.conductance).sum(axis=(1, 2)))
+        return blend, blend.geometric(self._size)
+
+    @cached_property
+    def _size(self) -> Real:
+        return np.abs(self.conductance).sum(axis=(1, 2))
 
 
-def linearised(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Device]:
-    """Every device that is not linear. `states` is (times, unknowns)."""
-    parts = circuit.parts.values()
-    paths = [_path(circuit, part, time, states, repeats) for part in parts if is_probed(part)]
+def probed_devices(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Probed]:
+    """`states` is (times, unknowns)."""
+    paths = [_path(circuit, part, time, states, repeats) for part in circuit.devices]
     found = probed(circuit.deck, paths, bias_table.admittances)
-    devices = [Device(p, g[rows], c[rows]) for p, ((g, c), rows) in zip(paths, found, strict=True)]
-    return devices + [_switch(circuit, part, time, states) for part in parts if part.letter == "s"]
+    return [
+        Probed(path.part, path.rows, g[rows], c[rows], path)
+        for path, ((g, c), rows) in zip(paths, found, strict=True)
+    ]
 
 
 def probed(
@@ -112,27 +112,3 @@ def _path(circuit: Circuit, part: Element, time: Real, states: Real, repeats: bo
     terminals = (0, *range(2, len(part.nodes)), 1)
     rows = [circuit.rows(part)[terminal] for terminal in terminals]
     return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]], repeats)
-
-
-def _switch(circuit: Circuit, part: Element, time: Real, states: Real) -> Device:
-    """A resistor of two values. Its "bias" is its state, which hysteresis ties to the past."""
-    card = _switch_card(circuit.deck, part)
-    plus, minus, sense, reference = circuit.rows(part)
-    control = states[:, sense] - states[:, reference] - card["vt"]
-    decided = np.flatnonzero(np.abs(control) > abs(card["vh"]))
-    closed = np.zeros(len(time))
-    if len(decided):
-        latest = np.searchsorted(decided, np.arange(len(time)), side="right") - 1
-        closed[control[decided[latest.clip(0)]] > 0] = 1
-    path = Path(part, (0, 1), [plus, minus], time, closed[:, None], repeats=False)
-    siemens = 1 / np.where(path.biases, card["ron"], card["roff"])[:, :, None]
-    return Device(path, siemens, np.zeros_like(siemens))
-
-
-def _switch_card(deck: Deck, part: Element) -> dict[str, float]:
-    card = {"vt": 0.0, "vh": 0.0, "ron": 1.0, "roff": 1 / float(deck.options.get("gmin", 1e-12))}
-    text = re.sub(r"\n\s*\+", " ", deck.cards.lower())
-    for line in re.findall(rf"(?m)^\s*\.model\s+{re.escape(part.model)}\s(.*)", text):
-        given = re.findall(r"\b(vt|vh|ron|roff)\s*=\s*([^\s(),]+)", line)
-        card |= {key: spice_number(part.model, word) for key, word in given}
-    return card

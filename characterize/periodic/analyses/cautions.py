@@ -1,15 +1,17 @@
 """What can make a figure misleading, though no halving of a step would show it."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from characterize.periodic.circuit import Output, Source
-from characterize.periodic.gain import sampled_gain
-from characterize.periodic.noise import sampled_noise
-from characterize.periodic.noise_sources import inner_delays
-from characterize.periodic.results import SampledNoise
+from characterize.circuit.deck import Deck
+from characterize.periodic.analyses.gain import sampled_gain
+from characterize.periodic.analyses.noise import sampled_noise
+from characterize.periodic.devices.noise import inner_delays
+from characterize.periodic.network.circuit import Output, Source
+from characterize.periodic.results import SampledNoise, Spectrum
 from characterize.periodic.trajectory import Trajectory
 from characterize.spice.errors import SimulationError
 from pyspice_cells.units import engineering
@@ -22,7 +24,7 @@ _PASSBAND = 0.01  # of the sampling rate
 
 
 def about_run(run: Trajectory, highest: float) -> Iterator[str]:
-    if run.error > _SETTLED_ENOUGH:
+    if run.error > _SETTLED_ENOUGH and run.velocity is None:
         yield (
             f"the steady state is known to about {engineering(run.error, 'V', 1)}: on its slowest "
             "node, ngspice's rounding is as large as the leakage that sets the voltage"
@@ -33,6 +35,25 @@ def about_run(run: Trajectory, highest: float) -> Iterator[str]:
             f"{', '.join(slow)}: the model's series resistance has a time constant of up to "
             f"{engineering(max(slow.values()), 's', 2)}, which is taken as short but may not be; "
             "draw it as a resistor of its own"
+        )
+
+
+def about_bias(deck: Deck) -> Iterator[str]:
+    sixth = re.findall(r"(?m)^\.model (\S+) [np]mos\b.*\blevel=6\b", deck.cards.replace("\n+", " "))
+    if silent := [p.label for p in deck.elements if p.letter in "yp" or p.model in sixth]:
+        yield (
+            f"{', '.join(silent)}: ngspice has no small-signal model of a Y or P line or a level 6 "
+            "MOSFET, and leaves it out of the gain and the noise"
+        )
+
+
+def about_oscillator(orbit: Trajectory, output: Output, phase: Spectrum) -> Iterator[str]:
+    if orbit.reference not in (output, output[0] if output[1:] == ("0",) else output):
+        yield f"the jitter is timed on the node {orbit.reference}, whose edges are smoother"
+    if (inside := phase.frequency[phase.output * phase.frequency > 1]).size:
+        yield (
+            f"up to {engineering(inside.max(), 'Hz')}, the phase wanders by a radian or more: the "
+            "figure is its spectrum, and the sideband that an analyser shows levels off below that"
         )
 
 

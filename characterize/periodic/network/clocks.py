@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from characterize.periodic.network.elements import TIME
 from characterize.spice.simulator import exact
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
@@ -19,13 +20,15 @@ _SCALES |= {"u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _ROUNDING = 1e-4  # a period typed to five digits still fits
 _MOST_CYCLES = 4096
 _STEPS_IN_SINE = 50
+_LONGEST_KICK = 1e-3  # s. A single pulse that lasts longer is a supply's step.
+_LONG_AFTER = 1e3  # s
 
 Corners = list[tuple[float, float]]
 
 
 def is_clock(part: Element) -> bool:
     if part.letter == "b":
-        return bool(re.search(r"\btime\b", part.text))
+        return bool(TIME.search(part.text))
     return part.letter in "vi" and bool(_WAVE.search(part.text))
 
 
@@ -59,6 +62,22 @@ def held(part: Element) -> Element:
     """The source without its wave: at its DC value, or else where the wave starts."""
     shape, numbers, _ = _wave(part)
     level = part.values.get("dc", numbers[shape == "pwl"])
+    return part._replace(values={**part.values, "dc": level}, text="")
+
+
+def come_to_rest(part: Element) -> Element:
+    """The source long after any ramp or kick that starts an oscillator."""
+    if part.letter == "b":
+        return part._replace(text=TIME.sub(exact(_LONG_AFTER), part.text))
+    level = part.values.get("dc", 0.0)
+    if is_clock(part):
+        shape, numbers, _ = _wave(part)
+        level = numbers[-1] if shape == "pwl" else numbers[0]
+        if shape == "pulse":
+            width, own = [*numbers, *[0.0] * 5][5:7]
+            level = numbers[not width or width >= (own / 2 or _LONGEST_KICK)]
+        elif shape == "exp":
+            level = numbers[len(numbers) < 5 or numbers[4] >= _LONGEST_KICK]
     return part._replace(values={**part.values, "dc": level}, text="")
 
 

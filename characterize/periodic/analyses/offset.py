@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.periodic import adjoint
-from characterize.periodic.adjoint import INSTANT, Adjoint
-from characterize.periodic.circuit import Output, Source
-from characterize.periodic.devices import Device, probed
-from characterize.periodic.elements import is_linear, is_probed
-from characterize.periodic.grid import Grid, make_grid, settled
-from characterize.periodic.noise import vectors
+from characterize.periodic.analyses.gain import vectors
+from characterize.periodic.devices.probed import Probed, probed
+from characterize.periodic.linear import adjoint
+from characterize.periodic.linear.grid import Grid, make_grid, settled
+from characterize.periodic.linear.ports import Adjoint
+from characterize.periodic.network.circuit import Output, Source
+from characterize.periodic.network.elements import is_linear, is_probed
 from characterize.periodic.results import Offset
 from characterize.periodic.trajectory import Trajectory, interpolated
 from characterize.spice import bias_table
@@ -74,13 +74,13 @@ def _effect(solution: Adjoint, disturbance: _Disturbance) -> float:
     current, charge = (interpolated(when, trajectory.time, each) for each in disturbance[1:])
     ports = solution.ports(disturbance.rows)
     along = ports.slopes[:, :, 0] * charge[:-1] - ports.values[:, :, 0] * current[:-1]
-    direct = ports.impulse.real @ (charge[-1] + INSTANT * current[-1])
+    direct = ports.impulse[:, 0].real @ (charge[-1] + solution.spread * current[-1])
     return float(grid.weights.ravel() @ along.sum(axis=1) - direct)
 
 
 def _disturbances(trajectory: Trajectory, deviations: Sequence[Deviation]) -> list[_Disturbance]:
     parts = {each: _nudged(trajectory, each) for each in deviations}
-    devices = {device.path.part.name: device for device in trajectory.devices}
+    devices = {each.part.name: each for each in trajectory.devices if isinstance(each, Probed)}
     nonlinear = [each for each, part in parts.items() if is_probed(part)]
     paths, deck = [devices[each.element].path for each in nonlinear], trajectory.deck
     moved = [parts[each] for each in nonlinear]
@@ -108,7 +108,7 @@ def _nudged(trajectory: Trajectory, deviation: Deviation) -> Element:
     return part.with_values(**{key: value + _NUDGE * deviation.sigma})
 
 
-def _of_device(trajectory: Trajectory, device: Device, i: Real, g: Real, c: Real) -> _Disturbance:
+def _of_device(trajectory: Trajectory, device: Probed, i: Real, g: Real, c: Real) -> _Disturbance:
     """From the changes of current, conductance and capacitance at the knots."""
     path = device.path
     blend = path.blend(path.time)
@@ -131,8 +131,12 @@ def _of_device(trajectory: Trajectory, device: Device, i: Real, g: Real, c: Real
 
 def _of_linear(trajectory: Trajectory, moved: Element) -> _Disturbance:
     circuit, states = trajectory.circuit, trajectory.states
-    pairs = zip(circuit.linear_matrices([moved]), circuit.linear_matrices(), strict=True)
-    current, charge = (states @ (after - before).T / _NUDGE for after, before in pairs)
+    coupled = [p for p in circuit.parts.values() if p.letter == "k" and p.name != moved.name]
+    into, columns, after = circuit.entries([moved, *coupled])
+    changes = (after - circuit.entries([circuit.parts[moved.name], *coupled])[2]) / _NUDGE
+    current, charge = flows = np.zeros((2, *states.shape))
+    for row, column, entry in zip(into, columns, changes.T, strict=True):
+        flows[:, :, row] += np.outer(entry, states[:, column])
     if moved.letter in "vi":
         change = moved.values["dc"] - circuit.parts[moved.name].values.get("dc", 0.0)
         current -= circuit.source_vector(moved.name) * change / _NUDGE

@@ -1,0 +1,4 @@
+"""What is not linear, along a trajectory: conductances, capacitances and noise densities.
+
+It may import `network`.
+"""

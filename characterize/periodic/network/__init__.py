@@ -1,0 +1,1 @@
+"""A deck as equations: its unknowns, its linear elements and its clocks. It simulates nothing."""

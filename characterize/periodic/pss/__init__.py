@@ -1,0 +1,1 @@
+"""PSS by shooting, of driven circuits and of oscillators. It may import `linear`."""
