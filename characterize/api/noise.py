@@ -39,6 +39,7 @@ def noise(
     temp: Quantity | None = None,
     corner: str | None = None,
     set: Mapping[str, Any] | None = None,
+    layout: str | PathLike[str] | None = None,
     oscillator: bool = False,
     max_freq: Quantity | None = None,
     edge: str | None = None,
@@ -77,11 +78,11 @@ def noise(
         from characterize.api.noise_study import noise_study
         from characterize.study.running.runner import Runner
 
-        changes = {"set": set, "tech": tech, "corner": corner, "temp": temp}
+        changes = {"set": set, "tech": tech, "corner": corner, "temp": temp, "layout": layout}
         return noise_study(
             Path(deck), request, changes, study, Runner(jobs, cache, Path(deck).name)
         )
-    read = deck_variant(deck, set, tech, corner, temp)
+    read = deck_variant(deck, set, tech, corner, temp, layout)
     question = request.question(read, read.deck)
     with Where(str(deck)).blamed():
         found = _answered(question, jobs or usable_cores())

@@ -63,12 +63,13 @@ def noise_study(
     path: Path, request: Request, changes: Mapping[str, Any], study: Mapping[str, Any],
     runner: Runner,
 ) -> NoiseResult:  # fmt: skip
-    """`changes` are `set`, `tech`, `corner` and `temp`; `study` has the options of a `Study`."""
+    """`changes` are `set`, `tech`, `corner`, `temp` and `layout`; `study` is of a `Study`."""
     with Where("--tech").blamed():
         technology = None if changes["tech"] is None else find_technology(changes["tech"])
     pins = changes["set"], changes["corner"], changes["temp"]
-    design = replace(deck_design(path, technology, measured=False), own=NoiseTestbench(request))
-    design = variant(design, pins[0], None, *pins[1:])
+    layout = None if changes["layout"] is None else Path(changes["layout"])
+    design = deck_design(path, technology, measured=False, layout=layout)
+    design = variant(replace(design, own=NoiseTestbench(request)), pins[0], None, *pins[1:])
     cell: Any = design.build()
     request.question(cell.imported, cell.imported.deck)  # refuse before anything is simulated
     plan = make_plan(design, {key: (value, Where(f"--{key}")) for key, value in study.items()})

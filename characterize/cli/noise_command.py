@@ -10,6 +10,7 @@ from characterize.cli.common import (
     CornerOption,
     JobsOption,
     JsonOption,
+    LayoutOption,
     NoCacheOption,
     SetOption,
     TempOption,
@@ -78,6 +79,7 @@ def command(
     temp: TempOption = None,
     corner: CornerOption = None,
     set: SetOption = None,
+    layout: LayoutOption = None,
     sweep: Annotated[
         list[str] | None,
         option("--sweep", "PATH=VALUES", "50u:200u:16, 1p:1n:4:log, 1u,2u or ±10%. Repeatable."),
@@ -102,7 +104,7 @@ def command(
         tech=tech, temp=temp, corner=corner, set=assignments("--set", set),
         oscillator=oscillator, max_freq=max_freq, edge=edge, threshold=threshold, loop=loop,
         sweep=assignments("--sweep", sweep) or None, corners=corners, supplies=supplies,
-        temps=temps, jobs=jobs, cache=not no_cache,
+        temps=temps, jobs=jobs, cache=not no_cache, layout=layout,
     )  # fmt: skip
     warn(result.warnings)
     if json:
