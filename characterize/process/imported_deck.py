@@ -182,7 +182,8 @@ def replaced_models(top: Block, technology: Technology) -> list[str]:
         same = plain(technology.cards(shared)).replace("\n+", "").splitlines()
         names = [name for name in shared if own[name].text.split() not in map(str.split, same)]
     note = f"{technology.name} stands in for the netlist's own model {', '.join(names)}"
-    return [f"{own[names[0]].place}: {note}"] if names else []
+    notes = [f"{own[names[0]].place}: {note}"] if names else []
+    return notes + (technology.overruled(top) if isinstance(technology, LibraryTechnology) else [])
 
 
 def _temperature(flattener: Flattener) -> float:
