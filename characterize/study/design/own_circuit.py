@@ -28,7 +28,7 @@ from pyspice_cells.technology import Technology
 from pyspice_cells.transistor import Role
 
 #: On these benches a transistor is expected in saturation, unless the design says otherwise.
-_LINEAR_KINDS = ("amplifier", "regulator")
+_LINEAR_KINDS = ("amplifier", "regulator", "reference")
 
 
 @dataclass(frozen=True)
