@@ -49,16 +49,22 @@ def _alternatives(
 ) -> dict[str, str]:
     """The file's sections that can stand for this one, by the name of the corner that each is."""
     head, word, tail = _parted(section)
-    found, parts = {}, _parts(file)
-    for other in reader.sections(file):
-        if (file, other) in called or _STATISTICAL.findall(other) != _STATISTICAL.findall(section):
-            continue
-        own = re.fullmatch(f"{re.escape(head)}(.+){re.escape(tail)}", other)
-        if word and own and usual_corner(own[1]) in USUAL_CORNERS:
-            found[own[1]] = other
-        elif own and other not in parts and _does_the_same(reader, file, section, other):
-            found[_name(own[1])] = other
-    return found
+    others = {
+        own[1]: other
+        for other in reader.sections(file)
+        if (file, other) not in called
+        and _STATISTICAL.findall(other) == _STATISTICAL.findall(section)
+        and (own := re.fullmatch(f"{re.escape(head)}(.+){re.escape(tail)}", other))
+    }
+    usual = {k: other for k, other in others.items() if word and usual_corner(k) in USUAL_CORNERS}
+    if len(usual) >= len(USUAL_CORNERS) - 1:  # SkyWater has twenty more, which mix in its passives'
+        return usual
+    parts = _parts(file)
+    return {
+        _name(key): other
+        for key, other in others.items()
+        if key in usual or (other not in parts and _does_the_same(reader, file, section, other))
+    }
 
 
 def _does_the_same(reader: Reader, file: Path, section: str, other: str) -> bool:

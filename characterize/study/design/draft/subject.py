@@ -146,6 +146,9 @@ def _top_ports(top: Block, outputs: list[str]) -> dict[str, str]:
     ports += [node for node in driven if node in gates or node in bench.signals]
     if bench.volts and "vdd" not in roles:
         ports.append(max(bench.volts, key=bench.volts.__getitem__))
+    ports += sorted(
+        {n for line in lines for n in line[1:] if n in top.global_nodes or n[-1] == "!"}
+    )
     ports += [] if "out" in roles else outputs
     return {port: port for port in ports if port not in GROUND}
 
