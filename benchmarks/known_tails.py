@@ -1,6 +1,7 @@
 """Functions of standard normal variables whose chance of failing is known exactly."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ def _product(chance: float) -> Problem:
     return Problem(10, lambda x: level - x[:, 0] * x[:, 1])
 
 
+@cache
 def problems(sigmas: float) -> dict[str, Problem]:
     """Each fails as often as one normal variable exceeds `sigmas`."""
     p = Q(sigmas)

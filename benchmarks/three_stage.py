@@ -1,6 +1,6 @@
 """Sizes a three-stage Miller amplifier on sky130 to its limits in five corners, from random starts.
 
-    python benchmarks/three_stage.py [STARTS [RIVAL_STARTS]]
+    python benchmarks/three_stage.py [STARTS [RIVAL_STARTS [FIRST_SEED]]]
 
 A start is uniform in the logarithm of all twelve values, between their bounds. The rival is scipy's
 differential evolution on the same merit. Each stops when every limit and guard holds in every
@@ -16,12 +16,17 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 import characterize
+from characterize.process.pdks import open_pdks
 from characterize.sizing.plan import read_plan
 from characterize.sizing.search import Search, is_met, merit
 from characterize.sizing.strategies.restarts import search_widely
 from characterize.sizing.trials import Trials
 from characterize.spice.results import Real
 from characterize.study.running.runner import Runner
+
+if not open_pdks()["sky130"].folder():
+    print("three_stage: skipped, as sky130 is not installed")
+    sys.exit()
 
 DESIGN = characterize.load_design(Path(__file__).parents[1] / "examples/sky130/three-stage.toml")
 PLAN = replace(read_plan(DESIGN), objective=None)
@@ -56,11 +61,11 @@ def rival(seed: int, runner: Runner) -> tuple[bool, int]:
     return met, trials.points
 
 
-def main(starts: int = 1, rival_starts: int = 0) -> None:
+def main(starts: int = 1, rival_starts: int = 0, first_seed: int = 0) -> None:
     runner = Runner(cache=False)
     print("search  start  at first      met  simulations")
     for search, count in ((ours, starts), (rival, rival_starts)):
-        for seed in range(count):
+        for seed in range(first_seed, first_seed + count):
             first = Trials(DESIGN, PLAN, runner).everything(PLAN.space.values(start(seed)))
             state = next(iter(first.failures.values()), "misses").partition(":")[0]
             met, points = search(seed, runner)

@@ -63,9 +63,10 @@ class Boundary:
             # Never zero, on which the root finder would stop without a failing point.
             return -abs(nominal) - 1e-300 if np.isnan(seen[share]) else seen[share] + 1e-300
 
-        low, high, last = 0.0, min(1.0, 3 * FARTHEST / length), max(FARTHEST / length, 1.3)
+        reach = 3 * FARTHEST + 4 * len(guess) ** 0.5  # an enlarged sample is this long at most
+        low, high, last = 0.0, min(1.0, reach / length), max(FARTHEST / length, 1.3)
         while margin(high) > 0:
-            if high >= last or high * length >= 3 * FARTHEST:
+            if high >= last or high * length >= reach:
                 return None
             low, high = high, min(1.5 * high, last)
         root = brentq(margin, low, high, xtol=_TOLERANCE / length, disp=False)

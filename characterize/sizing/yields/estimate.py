@@ -92,10 +92,11 @@ def _plain(state: LimitState, random: np.random.Generator, regions: list[Region]
 
 
 def _bound_alone(state: LimitState, survey: Survey) -> Estimate:
-    if not survey.is_complete:
+    is_clean = survey.is_complete and not survey.has_failures
+    if not is_clean:
         survey.spend_on_bound()
     none = Failures(np.empty((0, state.variables)), np.empty((0, len(state.nominal))), np.empty(0))
-    because = "no failure" if survey.is_complete else "budget"
+    because = "no failure" if is_clean else "budget"
     return Estimate(0.0, 0.0, max(survey.bound(), _SMALLEST_BOUND), state.used, none, [], because)
 
 

@@ -71,6 +71,10 @@ class Survey:
         ordered = sorted(self._found, key=lambda region: region.distance)
         return [each for each in ordered if each.distance < ordered[0].distance + _RELEVANT]
 
+    @property
+    def has_failures(self) -> bool:
+        return any(self._failed.values())
+
     def follow_slopes(self) -> None:
         with suppress(OutOfBudget):
             for boundary in self._boundaries:
