@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.variant import variant
+from characterize.chain.shipped import is_system
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder, write_file, write_together
@@ -17,6 +18,7 @@ from characterize.sizing.lookup import LookupTable
 from characterize.study.design.file import DesignLike, parse_design
 from characterize.study.design.model import Conditions, Design
 from characterize.study.running.runner import Runner
+from characterize.study.staged import Staged
 from pyspice_cells.errors import InputError
 from pyspice_cells.transistor import Mos, Polarity
 from pyspice_cells.units import Celsius, Code, Metres, engineering
@@ -129,8 +131,14 @@ def size(
     flags = {k: (v, Where("--limit" if k == "limits" else f"--{k}")) for k, v in given.items()}
     files = [] if out is None else [Path(out), *_front_files(Path(out)) * bool(front)]
     _check_writable(files, force)
-    loaded, runner = variant(design, set, tech), Runner(jobs, cache)
-    plan = read_plan(loaded, flags)
+    runner = Runner(jobs, cache)
+    if isinstance(design, Staged) or is_system(design):
+        from characterize.api.chain_sizing import system_plan
+
+        loaded, plan = system_plan(design, set, tech, flags, runner)
+    else:
+        loaded = variant(design, set, tech)
+        plan = read_plan(loaded, flags)
     if plan.objective and plan.second:  # the file is the best in the first objective
         given = {key: value for key, value in given.items() if key not in ("minimize", "maximize")}
         given["minimize" if plan.objective.sign > 0 else "maximize"] = plan.objective.name
@@ -201,6 +209,10 @@ def _with_file(sized: "Sized", path: Path, tech: str | None, options: Mapping[st
     """With the design file's text, and the design as it reads back from that."""
     from characterize.sizing.rewrite import design_text
 
+    if isinstance(sized.design, Staged):
+        from characterize.api.chain_sizing import with_system_file
+
+        return with_system_file(sized, path, options)
     verdict = "every limit is met" if sized.met else "NOT every limit is met"
     text = design_text(sized.design, path.parent, verdict, tech, options)
     written: Design = parse_design(Where(str(path), text), path.stem, path.resolve().parent)

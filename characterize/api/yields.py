@@ -108,6 +108,7 @@ def estimate_yield(
     time_limit: float | str = TIME_LIMIT,
     scheduler: Any = None,
     progress: bool = True,
+    layout: str | PathLike[str] | None = None,
 ) -> YieldEstimate:
     """The chance that a sample misses any of the design's limits, or of `limits`, down to 1e-9.
 
@@ -118,7 +119,7 @@ def estimate_yield(
     >>> found.failure_high < 1e-6
     True
     """
-    loaded = variant(design, set, tech, corner, temp)
+    loaded = variant(design, set, tech, corner, temp, layout)
     added = read_limits(loaded, limits or {}, Where("--limit"))
     if not (sides := sides_of(design_limits(loaded) | added)):
         raise loaded.where.error("there is no limit to miss. Pass one: --limit METRIC=MIN:MAX")
@@ -137,6 +138,7 @@ def estimate_yield(
         found = circuit_yield(margins, _chosen(loaded, "seed", seed, Code, 0), most, label)
     changed = list(dict.fromkeys([*changed_paths(design), *pinned_paths(set, corner, temp)]))
     words = command_arguments(loaded, changed, tech) + ["--variation", kind] * (kind != "both")
+    words += ["--layout", str(layout)] * (layout is not None)
     words += ["--metrics", ",".join(dict.fromkeys(side.metric for side in sides))]
     return YieldEstimate(loaded, found, _command(words, added, found.sample))
 

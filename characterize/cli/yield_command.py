@@ -7,6 +7,7 @@ from characterize.cli.common import (
     DesignArgument,
     JobsOption,
     JsonOption,
+    LayoutOption,
     LimitOption,
     NoCacheOption,
     SetOption,
@@ -27,6 +28,7 @@ def command(
     tech: TechOption = None,
     corner: CornerOption = None,
     temp: TempOption = None,
+    layout: LayoutOption = None,
     variation: Annotated[
         str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
     ] = None,
@@ -45,7 +47,7 @@ def command(
     found = estimate_yield(
         design, limits=limit_table(limit), set=assignments("--set", set), tech=tech, corner=corner,
         temp=temp, variation=kind, seed=seed, budget=budget, jobs=jobs, cache=not no_cache,
-        time_limit=time_limit, scheduler=scheduler,
+        time_limit=time_limit, scheduler=scheduler, layout=layout,
     )  # fmt: skip
     warn(found.warnings)
     if json:
