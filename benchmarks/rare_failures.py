@@ -1,34 +1,38 @@
-"""The yield estimator on problems with known answers, at 3 to 6 σ. Nothing is simulated.
+"""The yield estimator on problems with known answers. Nothing is simulated.
 
-python benchmarks/rare_failures.py [SEEDS]
+    python benchmarks/rare_failures.py [SEEDS]
+
+The seeds take 3, 4, 5 and 6 σ in turn.
 """
 
 import sys
+from collections.abc import Iterator
 
-import numpy as np
 from known_tails import Q, problems
 
-from characterize.report.tables import TextTable
-from characterize.sizing.yields.estimate import BUDGET, estimate
+from characterize.sizing.yields.estimate import BUDGET, Estimate, estimate
 from characterize.sizing.yields.limit_state import LimitState
 
-SIGMAS = (3, 4.5, 6)
+SIGMAS = (3, 4, 5, 6)
 
 
-def main(seeds: int = 5) -> None:
-    rows = []
+def estimates(name: str, seeds: int) -> Iterator[tuple[Estimate, float]]:
+    """Each with the true chance."""
+    for seed in range(seeds):
+        problem = problems(sigmas := SIGMAS[seed % len(SIGMAS)])[name]
+        yield estimate(LimitState(problem.margins, problem.variables, BUDGET), seed), Q(sigmas)
+
+
+def main(seeds: int = 12) -> None:
+    print(f"{f'of {seeds} seeds':32} within 1.5×  covered  bounds  mean evaluations")
     for name in problems(SIGMAS[0]):
-        row = [name]
-        for sigmas in SIGMAS:
-            problem, truth = problems(sigmas)[name], Q(sigmas)
-            states = (LimitState(problem.margins, problem.variables, BUDGET) for _ in range(seeds))
-            found = [estimate(state, seed) for seed, state in enumerate(states)]
-            near = sum(1 / 1.5 < each.probability / truth < 1.5 for each in found)
-            covered = sum(each.low <= truth <= each.high for each in found)
-            row.append(f"{near}, {covered}, {np.mean([each.evaluations for each in found]):,.0f}")
-        rows.append(row)
-    title = f"Of {seeds} seeds: within a factor of 1.5, inside the interval; mean evaluations"
-    print(TextTable(title, ["problem", *(f"{each} σ" for each in SIGMAS)], rows).to_terminal())
+        near = covered = bounds = evaluations = 0
+        for found, truth in estimates(name, seeds):
+            near += 1 / 1.5 < found.probability / truth < 1.5
+            covered += found.low <= truth <= found.high
+            bounds += bool(found.bound_because)
+            evaluations += found.evaluations
+        print(f"{name:32} {near:11} {covered:8} {bounds:7} {evaluations // seeds:17,}", flush=True)
 
 
 if __name__ == "__main__":
