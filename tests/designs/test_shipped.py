@@ -10,7 +10,12 @@ from characterize.study.exhibits import design_exhibits
 from characterize.study.point import Point
 from characterize.study.simulation import simulate
 
-pytestmark = pytest.mark.parametrize("name", design_names())
+#: Each takes ten seconds a run. tests/testbenches/test_adc.py has smaller ones.
+SLOW = ("uehlin2020/adc", "watkins2006/adc")
+pytestmark = pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in design_names()],
+)
 
 
 def test_each_published_figure_is_met_or_its_miss_has_a_cause(name):
