@@ -46,6 +46,8 @@ class Block:
     #: capacitors use for the ground.
     nets: dict[str, str] = field(default_factory=dict)
     ground: str = ""
+    #: The names of numbered nets.
+    labels: dict[str, str] = field(default_factory=dict)
     #: Whether it stands in a schematic's place, so that its numbers are not to be changed.
     is_layout: bool = False
     #: The models and subcircuits that `reaching` took out, among which a misspelt name may be.
@@ -70,6 +72,17 @@ class Block:
 
     def add_model(self, statement: Statement) -> None:
         self.models.setdefault(_BIN.sub("", model_head(statement)[0]), []).append(statement)
+
+    def annotate(self, statement: Statement) -> None:
+        match statement.text.split():
+            case [".subnode", node, net]:
+                self.nets[node] = net
+            case [".label", node, name]:
+                self.labels[node] = name
+            case [".ground", node]:
+                self.ground = node
+            case _:
+                raise statement.error(f"{statement.keyword} is not supported; remove the line")
 
     def reaching(self, names: set[str]) -> "Block":
         """Without the subcircuits and models that neither these nor its elements lead to."""

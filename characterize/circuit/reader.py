@@ -191,10 +191,8 @@ class Reader:
                 self._note(f"{each.place}: only the first temperature is taken; --temps takes more")
         elif keyword == ".global":
             top.global_nodes += each.text.split()[1:]
-        elif keyword in (".subnode", ".ground"):  # from a DSPF file's notes
-            name, *net = each.text.split()[1:] or [""]
-            block.nets.update(zip([name], net, strict=False))
-            block.ground = block.ground if net else name
+        elif keyword in (".subnode", ".label", ".ground"):  # from an extractor's comments
+            block.annotate(each)
         elif keyword == ".ignored":
             self._note(f"{each.place}: {each.text.partition(' ')[2].capitalize()} is ignored")
         elif keyword in _NOTED or keyword[1:] in _IDLE.split():

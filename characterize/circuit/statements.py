@@ -13,6 +13,8 @@ from pyspice_cells.netlist import Origin
 BY_NAME = "→"
 
 _TRAILING_COMMENT = re.compile(r";|(?<!\S)\$(?!\w)|(?<=\s)//")
+#: So is `$metal1`, but not a path's `$MODELS`, CDL's `$PINS`, or an extractor's node `$I3`.
+_WORD_COMMENT = re.compile(r"(?im)(?<=\s)\$(?!pins\b|[in]\d)[a-z][a-z0-9]*(?:[ \t]+(?!=).*)?$")
 _QUOTED_PATH = re.compile(r"""\.(?:inc\w*|lib)\s+(?:"[^"]*"|'[^']*')""", re.IGNORECASE)
 _STATEMENT = re.compile(
     r"^[ \t]*((?!\+\*)[^\s*$;#].*(?:\n(?:[ \t]*(?:[*$;#].*)?\n)*+[ \t]*\+.*)*)", re.M
@@ -137,6 +139,8 @@ def _joined(lines: str) -> str:
     if is_continued:
         lines = _LINE_COMMENT.sub("", lines)
     if ";" in lines or "$" in lines or "//" in lines:
+        if not lines[:4].lower().startswith((".inc", ".lib")):
+            lines = _WORD_COMMENT.sub("", lines)
         path = _QUOTED_PATH.match(lines)
         start = path.end() if path else 0
         kept = (_TRAILING_COMMENT.split(line, 1)[0] for line in lines[start:].split("\n"))

@@ -57,6 +57,8 @@ def test_a_switch_with_hysteresis_is_ngspice_s_own():
         ("E1 out 0 VALUE={LIMIT(V(in)*9, 3, -3) + IF(V(in)>0 & ~(k==1), STP(V(in)), 7)}", 4),
         ("E1 out 0 VALUE={PWR(-V(in),2) - PWRS(-V(in),2)}", 0.5),
         ("E1 out 0 VALUE={TEMP/10}", 2.7),
+        ("E2 a 0 VALUE={V(in)}\nR2 a 0 1\nE1 out 0 VALUE={I(E2)}", -0.5),
+        ("E1 out 0 VALUE={PWR(-V(in),3)/VT}\n.MODEL S VSWITCH", 0.125 / 0.025865),
         ("V1 out 0 3 Rser=2k Rpar=1", 3 * (1 / 1.001) / (2000 + 1 / 1.001)),
         ("I1 0 out 1m\nR2 out 0 half 2k\n.model half RES(R=0.5 DEV=5% LOT/GAUSS 1%)", 0.5),
         (
@@ -174,7 +176,7 @@ def test_klayout_s_m_lines_take_a_library_s_subcircuits_in_metres_or_microns():
 SPECTRE = """// Generated for: spectre
 simulator lang=spectre
 global 0 vdd!
-parameters load=20K half = load / 2 k=2
+parameters unset load=20K half = load / 2 k=2
 include "models.scs" section=tt
 real twice(real x) {
     return 2 * x;
@@ -194,7 +196,8 @@ parameters width=1u
         R0 (vdd! out) resistor r=3
     }
 ends stage
-V0 (vdd! 0) vsource dc=1.8 type=dc
+V9 (gnd 0) vsource dc=0 type=dc
+V0 (vdd! gnd) vsource dc=1.8 type=dc
 Vin (in 0) vsource dc=700m mag=1 type=sine ampl=1m freq=1K
 I0 (in mid) stage width=10u
 Rbig mid 0 resistor r=1000M isnoisy=no

@@ -168,3 +168,18 @@ def test_an_m_that_a_subcircuit_declares_and_never_uses_is_pointed_out():
     read = read_deck(write("a.cir", "t\n.subckt s a m=1\nr1 a 0 1\n.ends\nv1 a 0 1\nx1 a s m=2\n"))
     assert simulator().operating_point(read.deck)["i(v1)"] == pytest.approx(-1)
     assert read.notes == ("a.cir:6: s declares m and never uses it, so ngspice takes one copy",)
+
+
+@pytest.mark.parametrize(
+    ("stage", "gain"),
+    [
+        ("a1 n out g\n.model g gain gain=30", 30),
+        ("e1 out 0 table {v(n)} = (-1,-30) (1,30)", 30),
+        ("e1 out 0 laplace {v(n)} = {30/(1+s/6283.185)}", 30 / 2**0.5),
+        ("e1 out 0 poly(2) n 0 in 0 0 30 0", 30),
+    ],
+)
+def test_a_resistor_s_noise_passes_through_and_nothing_is_added(stage, gain):
+    deck = write("a.cir", f"t\nvin in 0 0\nr1 in n 1k\n{stage}\n")
+    (row,) = noise(deck, output="out", input="vin", freq="1k").rows
+    assert [row["gain"], row["input_v_rthz"]] == pytest.approx([gain, 4.0714e-9], rel=1e-4)

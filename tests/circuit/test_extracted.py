@@ -7,6 +7,7 @@ from netlist_files import OTA, OTA_DESIGN, bias, ota_design, refused, write
 from support import characterize, json_rows, measured
 
 from characterize.api.circuit import table
+from characterize.api.deck_variant import deck_variant
 from characterize.api.noise import noise
 from characterize.api.variant import variant
 from characterize.process.imported_deck import read_deck
@@ -79,8 +80,8 @@ DSPF = """*|DSPF 1.3
 + 1.5 2.5)
 *|I (XA/M0@2:G XA/M0@2 G I 0)
 *|S (in:1 1.0 2.0)
-R1 in in:1 5 $w=0.2 $lvl=3
-R2 in:1 XA/M0:G 5
+R1 in in:1 5 $metal1 $w=0.2 $lvl=3
+R2 in:1 XA/M0:G 5 $l=2 $via1
 R3 in:1 XA/M0@2:G 5
 Cg1 in:1 sub 1f
 *|NET out 0
@@ -169,6 +170,23 @@ def test_a_deck_s_run_and_diff_show_what_the_layout_cost():
     assert "ota.pex" in shown
     assert "m1.w" not in shown
     assert table("ota.cir", layout="ota.pex").to_rows()[0]["device"] == "x1.m1"
+
+
+@pytest.mark.parametrize(
+    "extracted",
+    [
+        ".SUBCKT d VSS|sub a<0> b\nR$1 a<0> b 300 RES\nR$2 b VSS|sub 100 RES"
+        "\nC$3 b VSS|sub 1f CAP\n.ENDS",
+        "* pin b\n.SUBCKT d 1 2 3\n* net 1 b\n* net 2 vss\n* net 3 a[0]"
+        "\nR$1 3 1 300\nR$2 1 2 100\n.ENDS",
+        "* Magic, with no subcircuit\nR0 a[0] b 300\nR1 b vss! 100",
+    ],
+    ids=["named", "numbered", "flat"],
+)  # fmt: skip
+def test_ports_are_found_however_the_extractor_spells_them(extracted):
+    deck = write("a.cir", "t\n.subckt d a[0] b vss\nr1 a[0] b 1\n.ends\nv1 in 0 4\nx1 in out 0 d\n")
+    placed = deck_variant(deck, layout=write("a.pex", extracted))
+    assert simulator().operating_point(placed.deck)["out"] == pytest.approx(1)
 
 
 def test_a_builder_s_own_netlist_as_its_layout_changes_nothing():

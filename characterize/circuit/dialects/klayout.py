@@ -4,15 +4,21 @@ import re
 from collections.abc import Iterator
 
 from characterize.circuit.dialects.dialect import Dialect
+from characterize.circuit.expressions import spice_number
 from characterize.circuit.statements import fields
 
-#: For each letter, ngspice's name for a measure, or none if the element's value already counts it.
+#: For each letter, ngspice's name for a measure, or nothing if it has no use for it.
 _MEASURES = {
     "d": {"a": "area", "p": "pj"},
-    "c": {"a": "", "p": ""},
-    "r": {"a": "", "p": ""},
-    "q": {"ne": "m", "ae": "", "pe": "", "ab": "", "pb": "", "ac": "", "pc": ""},
+    "q": {"ne": "m", **dict.fromkeys(("ae", "pe", "ab", "pb", "ac", "pc"), "")},
+    **{letter: {"a": "", "p": ""} for letter in "rc"},
 }
+#: Unless told otherwise it numbers the nets, and gives their names in comments.
+_NET = re.compile(r"(?m)^\* net (\d+) (\S+)$")
+
+
+def _prepared(text: str) -> str:
+    return _NET.sub(r".label \1 \2", text)
 
 
 def _rewritten(text: str) -> Iterator[str]:
@@ -20,8 +26,13 @@ def _rewritten(text: str) -> Iterator[str]:
         yield text
         return
     found, names = fields(text), _MEASURES[text[0]]
-    given = ((names.get(key, key), value) for key, value in found.assigned.items())
-    yield " ".join([*found.words, *(f"{key}={value}" for key, value in given if key)])
+    renamed = ((names.get(key, key), value) for key, value in found.assigned.items())
+    words, given = list(found.words), [f"{key}={value}" for key, value in renamed if key]
+    if text[0] in "rc" and len(words) > 3 and spice_number(words[-1]) is None:
+        # Its class ends the line, after its value if it has one. With a size, that is its model.
+        value = [words.pop(-2)] if len(words) > 4 and spice_number(words[-2]) is not None else []
+        words = [f"x.{words[0]}", *words[1:]] if given or not value else [*words[:3], *value]
+    yield " ".join([*words, *given])
 
 
-DIALECT = Dialect("KLayout", ("d$", "c$", "r$", "q$"), _rewritten)
+DIALECT = Dialect("KLayout", ("d$", "c$", "r$", "q$", "* net 1 ", "* pin "), _rewritten, _prepared)

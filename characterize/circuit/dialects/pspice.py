@@ -18,15 +18,23 @@ _SOURCE = re.compile(r"([eg]\S*\s+\S+\s+\S+)\s+(table|laplace|freq|chebyshev)\s*
 _TOLERANCE = re.compile(r"(?<=[\d%a-z}])\s+(?:dev|lot)(?:/\w+)*[\s=]+[\d.]+(?:e[-+]?\d+)?[a-z]*%?")
 _DERIVED = re.compile(r"\.model\s+(\S+)\s+ako:\s*([^\s(]+)\s*(?:[a-z]\w*\b(?!\s*=))?(.*)")
 _DIGITAL = re.compile(r"u\S*\s.*\$[gd]_.*|\.model\s+\S+\s+(?:u(?:gate|io|eff|gff|tgate|dly))\b.*")
+_VT = re.compile(r"(?i)(\b[vi]\s*\([^()]*\))|\bvt\b")
+_KT_Q = "(8.617333e-5*(temper+273.15))"
 _IDLE = (".watch", ".distribution", ".autoconverge", ".savebias")
-#: ngspice refuses these, so a file that has one is PSpice's, where `pwr` drops the sign.
-_ONLY_PSPICE = re.compile(r"(?im)^[^*\n]*\b(?:[vi]switch|t_abs|pwrs|ako)\b")
+#: ngspice refuses these, so a file that has one is PSpice's, where `pwr` drops the sign
+#: and `vt` needs no definition.
+_OWN_WORDS = ("vswitch", "iswitch", "t_abs", "pwrs", "ako")
+_ONLY_PSPICE = re.compile(rf"(?im)^[^*\n]*\b(?:{'|'.join(_OWN_WORDS)})\b")
 
 
 def _prepared(text: str) -> str:
-    if not re.search(r"(?i)\bpwr\s*\(", text) or not _ONLY_PSPICE.search(text):
+    lowered = text.lower()  # most libraries have none, and this finds that out quickly
+    if not any(map(lowered.__contains__, _OWN_WORDS)) or not _ONLY_PSPICE.search(text):
         return text
-    return re.sub(r"(?i)\bpwr(?=\s*\()", "pwr_of_abs", text)
+    text = re.sub(r"(?i)\bpwr(?=\s*\()", "pwr_of_abs", text)
+    if re.search(r"(?im)^(?:\.param|\.subckt|\+).*\bvt\s*=", text):
+        return text
+    return re.sub(r"\{.*\}", lambda found: _VT.sub(lambda m: m[1] or _KT_Q, found[0]), text)
 
 
 def _rewritten(text: str) -> Iterator[str]:
@@ -88,6 +96,7 @@ DIALECT = Dialect(
         "$d_",
         "optional:",
         "pwr",
+        "vswitch",
         *_IDLE,
     ),
     _rewritten,

@@ -114,7 +114,7 @@ class _Translator:
                 yield f".global {' '.join(words[1:])}"
                 if ground.lower() not in ("0", "gnd", "gnd!"):  # the first one is the ground
                     yield f"v.ground.{ground} {ground} 0 0"
-            case ["parameters"]:
+            case ["parameters", *_]:  # one without a value is refused where it is used
                 self._spell("parameter", list(given))
                 yield from (f".param {key}={{{expression(v)}}}" for key, v in given.items())
             case ["ic" | "nodeset" as keyword]:

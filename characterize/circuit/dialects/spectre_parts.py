@@ -77,6 +77,10 @@ def card(name: str, master: str, given: dict[str, str]) -> str:
 
 def element(name: str, nodes: list[str], master: str, given: dict[str, str]) -> Iterator[str]:
     """A master that is not built in is a subcircuit or a model, which only the whole deck tells."""
+    if sorted(node.lower() for node in nodes) == ["0", "gnd"]:
+        if master == "vsource" and _source(given) in ("", "dc 0.0"):
+            return
+        raise InputError("to ngspice gnd is the node 0; rename it")
     if master in ("vsource", "isource"):
         yield f"{master[0]}.{name} {_wired(nodes, 2, master)} {_source(given)}"
         return

@@ -47,13 +47,13 @@ def _in_place_of(
     ports: Sequence[str], cell: Block, file: Block, shared: Collection[str], known: Collection[str]
 ) -> Block:
     """With these ports' order, and with all that its file defines inside it."""
-    own = {_key(port): port for port in cell.ports or _nodes(cell)}
+    own = _by_key(cell)
     missing = [port for port in ports if _key(port) not in own]
-    wanted = {*map(_key, ports)}
+    wired = {own.get(_key(port)) for port in ports}
     extra = [
         port
         for port in cell.ports
-        if _key(port) not in wanted and not (port in (*shared, *_GROUND) or port[-1] == "!")
+        if port not in wired and not (port in (*shared, *_GROUND) or port[-1] == "!")
     ]
     if missing or extra:
         faults = [f"lacks {', '.join(missing)}"] * bool(missing)
@@ -98,7 +98,7 @@ def _counterpart(cell: Block, top: Block) -> Block | None:
     for name in (stem, _SUFFIX.sub("", stem)):
         if name in top.subcircuits:
             return top.subcircuits[name]
-    own = {*map(_key, cell.ports or _nodes(cell))}
+    own = _by_key(cell).keys()
     alike = [
         each
         for each in top.subcircuits.values()
@@ -110,8 +110,10 @@ def _counterpart(cell: Block, top: Block) -> Block | None:
     return alike[0] if alike else None
 
 
-def _nodes(cell: Block) -> set[str]:
-    return {word for each in cell.elements for word in each.text.split()[1:]}
+def _by_key(cell: Block) -> dict[str, str]:
+    """Its ports, or without any its nodes. KLayout joins a net's several labels by `|`."""
+    nodes = cell.ports or {word for each in cell.elements for word in each.text.split()[1:]}
+    return {_key(n): node for node in nodes for n in cell.labels.get(node, node).split("|")}
 
 
 def _heading(cell: Block) -> str:

@@ -91,9 +91,19 @@ class Flat(Netlist):
 
     def check_references(self) -> None:
         for name, statement in self.references.items():
-            if name not in self.elements:
+            behavioural = f"b.{Element(name, (), {}).label}"
+            if name not in self.elements and name[0] in "eh" and behavioural in self.elements:
+                self._refer_to(name, behavioural)  # which a source with a formula has become
+            elif name not in self.elements:
                 known = [part.label for part in self.elements.values() if part.letter == name[0]]
                 raise statement.error(unknown("element", Element(name, (), {}).label, known))
+
+    def _refer_to(self, was: str, now: str) -> None:
+        for name, part in self.elements.items():
+            if part.model == was or f"i({was})" in part.text:
+                model = now if part.model == was else part.model
+                text = part.text.replace(f"i({was})", f"i({now})")
+                self.elements[name] = part._replace(model=model, text=text)
 
 
 class Frame(NamedTuple):
