@@ -67,6 +67,15 @@ class Trajectory:
         found = probed_devices(circuit, self.time, self.states, repeats=bool(self.period))
         return [*found, *behavioural(circuit, *own), *switches(circuit, *own)]
 
+    def until(self, time: float) -> "Trajectory":
+        """A run without what follows that time, whose devices then need not be probed for it."""
+        own = np.arange(len(self.time))[self.simulated]
+        own = own[: np.searchsorted(self.time[own], self.phase(time)) + 2]
+        if self.period or (count := int(own[-1]) + 1) == len(self.time):
+            return self
+        shorter = Trajectory(self.circuit, self.time[:count], self.states[:count], 0, simulated=own)
+        return self.memo.setdefault((Trajectory, count), shorter)
+
     def at(self, output: Output, time: float) -> float:
         return float(np.interp(self.phase(time), self.time, self.wave(output)))
 

@@ -147,6 +147,7 @@ def _rounds(
                 f"alter @v{slot}_{port}[dc] = {volts:.12e}"
                 for slot, device, row in slots
                 for port, volts in enumerate(devices[device].biases[row].tolist())
+                if not turn or volts != devices[device].biases[row - 1, port]
             ]
             spice._load(deck, frozenset(saved))
             for change in changes:

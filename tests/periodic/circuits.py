@@ -1,5 +1,9 @@
 """Small circuits whose answers are known."""
 
+from pathlib import Path
+
+import characterize
+from characterize.api.deck_variant import deck_variant
 from characterize.circuit.deck import Deck
 from pyspice_cells.cell import Cell
 from pyspice_cells.element import Element, capacitor, pulse, source
@@ -68,3 +72,14 @@ def latch_deck(built, overdrive=0.0):
         source("va", "ia", "0", 0.6 + overdrive / 2),
         source("vb", "ib", "0", 0.6 - overdrive / 2),
     )
+
+
+def written(text, **changes):
+    """A deck from its text, without the title."""
+    Path("deck.cir").write_text(f"test\n{text}\n.end\n", encoding="utf-8")
+    return deck_variant("deck.cir", **changes).deck
+
+
+def noise_rows(text, **options):
+    Path("deck.cir").write_text(f"test\n{text}\n.end\n", encoding="utf-8")
+    return characterize.noise("deck.cir", **options).rows

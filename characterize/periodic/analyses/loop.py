@@ -36,7 +36,7 @@ def loop_gain(orbit: Trajectory, probe: Source, frequencies: Iterable[float]) ->
             parts = [(adjoint.averaged(stepper, f), f) for f in adjoint.batches(hertz, stepper)]
             responses += [np.hstack([s.gain(b, f) for s, f in parts]) for b in (shunt, series)]
         a, b, c, d = responses
-        crossed = 2 * (a * d - b * c)
-        return (crossed - a + d) / (1 + a - d - crossed)
+        closed = 2 * (b * c - a * d) + a + d
+        return closed / (1 - closed)
 
     return Response(hertz, *settled(make_grid(orbit, hertz=hertz.max()), gains, lambda t: t[None]))

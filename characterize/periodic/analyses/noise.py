@@ -67,6 +67,7 @@ def sampled_noise(
             "flicker noise must be counted from above 0 Hz, and from below both half the sampling "
             f"rate and any highest frequency; got {engineering(flicker_from, 'Hz')}"
         )
+    trajectory = trajectory.until(at)
     c, b = vectors(trajectory, output, source)
     sample = _sample_of_orbit if trajectory.period else _sample_of_run
 

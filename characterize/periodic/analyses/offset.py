@@ -45,6 +45,7 @@ def offset_sigma(
     """
     if at is None and not trajectory.period:
         raise InputError("the offset of a run that does not repeat needs an instant")
+    trajectory = trajectory if at is None else trajectory.until(at)
     c, b = vectors(trajectory, output, source)
     wanted = [each for each in deviations if each.sigma]
     disturbances = _disturbances(trajectory, wanted)

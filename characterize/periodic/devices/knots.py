@@ -1,5 +1,7 @@
 """The few biases at which a device is probed, and interpolation between them."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +18,27 @@ _STRAY = 3e-4  # V by which the bias may leave the straight line between two kno
 _MEAN_ERROR = 2e-7
 _MEAN_ERROR_ONCE = 2e-5  # the same for a run that does not repeat
 _BEND = 0.5  # V: along a chord, a curve is off by the two distances' product over this
+#: One run is followed through knots so many times further apart, as no ripple has to cancel in it.
+_COARSER_ONCE = 2.0
+_PORTS = 3
 _TINY = 1e-300
 
 
-def choose_knots(time: Real, path: Real, repeats: bool, coarseness: float = 1.0) -> Indices:
-    """The points of a (points, ports) path between which it runs short and straight."""
-    allowed = _MEAN_ERROR if repeats else _MEAN_ERROR_ONCE
-    dwell = np.gradient(time) / (time[-1] - time[0]) / allowed
-    chosen = np.zeros(len(path), bool)
-    chosen[[0, -1]] = True
-    while True:
+def choose_knots(
+    times: Sequence[Real], paths: Sequence[Real], repeats: bool, coarseness: float = 1.0
+) -> list[Indices]:
+    """For each (points, ports) path, the points between which it runs short and straight."""
+    allowed, limit = (_MEAN_ERROR, 1.0) if repeats else (_MEAN_ERROR_ONCE, _COARSER_ONCE)
+    starts = np.cumsum([0, *map(len, times)])
+    path, dwell = np.zeros((starts[-1], _PORTS)), np.empty(starts[-1])
+    for first, time, own in zip(starts, times, paths, strict=False):
+        path[first : first + len(own), : own.shape[1]] = own
+        steps = np.diff(time) / (2 * (time[-1] - time[0]) * allowed)
+        dwell[first : first + len(own)] = np.convolve(steps, [1, 1])
+    found, points = np.zeros(len(path), bool), np.arange(len(path))
+    found[starts[:-1]] = found[starts[1:] - 1] = True
+    while len(points):
+        chosen = found[points]
         knots = np.flatnonzero(chosen)
         segment = np.minimum(np.cumsum(chosen) - 1, len(knots) - 2)
         start, end = path[knots[segment]], path[knots[segment + 1]]
@@ -36,12 +49,15 @@ def choose_knots(time: Real, path: Real, repeats: bool, coarseness: float = 1.0)
         badness = np.maximum(stray / _STRAY, far**2)
         worst = np.maximum.reduceat(badness, knots[:-1])
         worst = np.maximum(worst, np.add.reduceat(lasting, knots[:-1]))
-        urgency = badness + lasting
+        urgency, is_open = badness + lasting, worst[segment] > (coarseness * limit) ** 2
         is_first = urgency == np.maximum.reduceat(urgency, knots[:-1])[segment]
-        splits = np.flatnonzero(is_first & (worst[segment] > coarseness**2) & ~chosen)
+        splits = np.flatnonzero(is_first & is_open & ~chosen)
         if not len(splits):
-            return knots
-        chosen[splits[np.unique(segment[splits], return_index=True)[1]]] = True
+            break
+        found[points[splits[np.unique(segment[splits], return_index=True)[1]]]] = True
+        is_open[1:] |= is_open[:-1].copy()  # with the knot that ends each open stretch
+        points, path, dwell = points[is_open], path[is_open], dwell[is_open]
+    return [np.flatnonzero(found[first:last]) for first, last in pairwise(starts)]
 
 
 class Blend(NamedTuple):

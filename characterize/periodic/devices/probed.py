@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +20,10 @@ from pyspice_cells.element import Element
 T = TypeVar("T")
 
 _DECIMALS = 7  # biases that agree to 0.1 µV are probed once
+#: Volts within which twins share their knots' times, and their biases: in a steady state, and in
+#: one run, where the halves of a latch are a little apart.
+_CLOSE, _SAME = 1e-4, 1e-7
+_CLOSE_ONCE, _SAME_ONCE = 0.015, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +37,16 @@ class Path:
     rows: list[int]
     time: Real
     volts: Real
-    repeats: bool
-
-    @cached_property
-    def knots(self) -> Indices:
-        return choose_knots(self.time, self.volts, self.repeats)
-
-    @cached_property
-    def biases(self) -> Real:
-        return self.volts[self.knots].round(_DECIMALS)
-
-    def bias_at(self, when: Real) -> Real:
-        return np.column_stack([np.interp(when, self.time, port) for port in self.volts.T])
+    #: The times of the knots, and the biases that are probed for them.
+    knot_times: Real
+    biases: Real
+    #: The knots that remain when they are chosen twice as far apart.
+    fewer: Indices
 
     def blend(self, when: Real, coarse: bool = False) -> Blend:
-        used = self._fewer_knots if coarse else np.arange(len(self.knots))
-        return Blend.along(used, self.time[self.knots], self.biases, when, self.bias_at(when))
-
-    @cached_property
-    def _fewer_knots(self) -> Indices:
-        return choose_knots(self.time[self.knots], self.biases, self.repeats, coarseness=2)
+        used = self.fewer if coarse else np.arange(len(self.biases))
+        bias = np.array([np.interp(when, self.time, port) for port in self.volts.T]).T
+        return Blend.along(used, self.knot_times, self.biases, when, bias)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +66,7 @@ class Probed(Device):
 
 def probed_devices(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Probed]:
     """`states` is (times, unknowns)."""
-    paths = [_path(circuit, part, time, states, repeats) for part in circuit.devices]
+    paths = _paths(circuit, time, states, repeats)
     found = probed(circuit.deck, paths, bias_table.admittances)
     return [
         Probed(path.part, path.rows, g[rows], c[rows], path)
@@ -92,14 +87,13 @@ def probed(
     parts = [path.part for path in paths] if parts is None else parts
     twins: dict[str, list[int]] = {}
     for k, part in enumerate(parts):
-        key = repr((part.letter, len(part.nodes), part.model, part.text, dict(part.values)))
-        twins.setdefault(key, []).append(k)
+        twins.setdefault(_kind(part), []).append(k)
     held: list[Held] = []
     places = {}
     for members in twins.values():
         every = np.concatenate([paths[k].biases for k in members])
         biases, rows = np.unique(every, axis=0, return_inverse=True)
-        ends = np.cumsum([len(paths[k].knots) for k in members])
+        ends = np.cumsum([len(paths[k].biases) for k in members])
         for k, own in zip(members, np.split(rows.ravel(), ends[:-1]), strict=True):
             places[k] = (len(held), own)
         held.append(Held(parts[members[0]], paths[members[0]].terminals, biases))
@@ -107,8 +101,38 @@ def probed(
     return [(tables[places[k][0]], places[k][1]) for k in range(len(paths))]
 
 
-def _path(circuit: Circuit, part: Element, time: Real, states: Real, repeats: bool) -> Path:
+def _paths(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Path]:
+    parts = circuit.devices
     # From the gate, and with the body last: the order in which `bias_table` rounds least.
-    terminals = (0, *range(2, len(part.nodes)), 1)
-    rows = [circuit.rows(part)[terminal] for terminal in terminals]
-    return Path(part, terminals, rows, time, states[:, rows[:-1]] - states[:, rows[-1:]], repeats)
+    terminals = [(0, *range(2, len(part.nodes)), 1) for part in parts]
+    rows = [[circuit.rows(p)[k] for k in own] for p, own in zip(parts, terminals, strict=True)]
+    volts = [states[:, own[:-1]] - states[:, own[-1:]] for own in rows]
+    leaders = _leaders(parts, volts, _CLOSE if repeats else _CLOSE_ONCE)
+    first = sorted(set(leaders))
+    chosen = choose_knots([time] * len(first), [volts[k] for k in first], repeats)
+    knots = dict(zip(first, chosen, strict=True))
+    biases = []
+    for own, leader in zip(volts, leaders, strict=True):
+        mine, theirs = own[knots[leader]], volts[leader][knots[leader]]
+        is_same = np.abs(mine - theirs).max(axis=1) < (_SAME if repeats else _SAME_ONCE)
+        biases.append(np.where(is_same[:, None], theirs, mine).round(_DECIMALS))
+    times = [time[knots[leader]] for leader in leaders]
+    fewer = choose_knots(times, biases, repeats, coarseness=2)
+    each = zip(parts, terminals, rows, repeat(time), volts, times, biases, fewer, strict=False)
+    return [Path(*fields) for fields in each]
+
+
+def _leaders(parts: Sequence[Element], volts: Sequence[Real], close: float) -> list[int]:
+    """For each device, the first identical one whose path is always close. It takes its knots."""
+    known: dict[str, list[int]] = {}
+    leaders = []
+    for k, (part, own) in enumerate(zip(parts, volts, strict=True)):
+        others = known.setdefault(_kind(part), [])
+        near = (j for j in others if abs(volts[j][-1, 0] - own[-1, 0]) < close)
+        leaders.append(next((j for j in near if np.abs(volts[j] - own).max() < close), k))
+        others += [k] * (leaders[-1] == k)
+    return leaders
+
+
+def _kind(part: Element) -> str:
+    return repr((part.letter, len(part.nodes), part.model, part.text, dict(part.values)))

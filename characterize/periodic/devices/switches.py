@@ -18,6 +18,7 @@ from pyspice_cells.element import Element
 
 _WINDOW = 1e-8  # of the run
 _EDGE = 1e-3  # of the window: how long a table takes to change, just before a mark
+_APPROACH = 3.0 ** np.arange(13)  # windows before a flip
 _TIMER_FARADS = 1e-15
 _FORESEEN = 3.0  # steps within which a control's slope must bring it to the threshold
 
@@ -62,7 +63,7 @@ def _flips(circuit: Circuit, part: Element, time: Real, states: Real) -> list[_F
     siemens = -states[:, circuit.index(conductance_probe(part))]
     control, widths = states[:, plus] - states[:, minus], np.diff(time)
     slopes, found = np.diff(control) / widths, list[_Flip]()
-    is_clock = all(circuit.probes[row] in circuit.driven for row in (plus, minus))
+    is_clock = _is_clock(circuit, part)
     for k in np.flatnonzero(np.abs(np.diff(siemens)) > 1e-6 * siemens[1:]).tolist():
         way = 1 if is_closed(circuit.deck, part, siemens[k + 1]) else -1
         left = card["threshold"] + way * card["hysteresis"] - control[k]
@@ -79,10 +80,17 @@ def _flips(circuit: Circuit, part: Element, time: Real, states: Real) -> list[_F
     return found
 
 
+def _is_clock(circuit: Circuit, part: Element) -> bool:
+    return all(circuit.probes[row] in circuit.driven for row in circuit.control_rows(part))
+
+
 def _timer(circuit: Circuit, part: Element, instants: Sequence[float], window: float) -> Tabled:
     """A capacitor that follows the control, except in the windows."""
     marks = np.add.outer(instants, [0, window]).ravel()
     time, values = _stairs(marks, [1.0, *[0.0, 1.0] * len(instants)], window)
+    if not _is_clock(circuit, part):  # the control's noise, however fast, is sampled then
+        before = np.subtract.outer(instants, window * _APPROACH).ravel()
+        marks = np.append(marks, before[before > 0])
     following = values * _TIMER_FARADS / window
     g = transconductance(-following[:, None])
     c = np.zeros_like(g)

@@ -29,6 +29,7 @@ from characterize.testbenches.switching.vco.phase import PHASE_METRICS, measure_
 from pyspice_cells.element import bare_float
 
 _ORDER = 5
+_LEAST_RANGE = 0.002  # of the frequency: less is within the reading's own scatter
 
 
 def measure_centre(dut: Fixture) -> dict[str, float]:
@@ -53,6 +54,8 @@ def measure_centre(dut: Fixture) -> dict[str, float]:
 def measure_range(dut: Fixture) -> dict[str, float]:
     low, high = dut.once(_ends)
     span = np.abs(high - low).min()
+    if span < _LEAST_RANGE * high.mean():
+        dut.fail("dead", f"the input moves the frequency by only {span / high.mean():.2%}")
     return {"range_hz": span, "range_bits": math.log2(span / dut.settings.sample_rate)}
 
 
@@ -159,6 +162,7 @@ TESTBENCH = Testbench(
         Measurement(PHASE_METRICS, measure_phase, slow=True),
     ),
     bias=bias_deck,
+    check=measure_centre,
     scripts={"centre": centre_script},
     units={"phase_noise_dbc_hz": "dBc/Hz"},
 )
