@@ -2,24 +2,26 @@
 
     python fuzz/decks.py [SECONDS] [SEED]
 
-A deck may be refused, and its point may fail. Any other exception, a file that appears, or a
+A deck may be refused, and its point may fail, hang or crash ngspice, which a run survives.
+ Any other exception, a file that appears, or a
 sign of ngspice's command line in a command that reaches it is a fault: the deck is printed, and the
 exit status is 1.
 """
 
 import random
 import re
-import signal
 import sys
-import tempfile
 import time
 import traceback
 from collections import Counter
-from contextlib import chdir
 from pathlib import Path
+from unittest.mock import patch
+
+from loky import BrokenProcessPool
 
 from characterize import InputError, load_design
 from characterize.spice.engine import Engine
+from characterize.spice.workers import Worker
 from characterize.study.point import Point
 from characterize.study.simulation import simulate
 
@@ -80,10 +82,6 @@ SIGNS = [
 SLOW = 2  # s; a mutation may make an endless loop
 
 
-class TooSlow(BaseException):
-    pass
-
-
 def mutated(text: str, dice: random.Random) -> str:
     pieces = re.findall(r"\w+|\W", text)
     for _ in range(dice.randint(1, 4)):
@@ -93,35 +91,36 @@ def mutated(text: str, dice: random.Random) -> str:
 
 
 def verdict(text: str) -> str:
+    """In a worker."""
+
+    def watched(engine: Engine, command: str) -> list[str]:
+        assert not re.search(r"[`$;<>|&!\\{}\"'\n]", command), f"ngspice was sent {command!r}"
+        return send(engine, command)
+
     Path("deck.cir").write_text(CIRCUIT + text + "\n.end\n", encoding="utf-8")
-    signal.alarm(SLOW)
+    send = Engine.command
     try:
-        design = load_design("deck.cir")
-        return simulate(design, Point(), list(design.testbench.metrics), True).status
+        with patch.object(Engine, "command", watched):
+            design = load_design("deck.cir")
+            return simulate(design, Point(), list(design.testbench.metrics), True).status
     except InputError:
         return "refused"
-    except TooSlow:
-        return "endless"
     finally:
-        signal.alarm(0)
         assert [each.name for each in Path().iterdir()] == ["deck.cir"], "a file appeared"
 
 
 def main(seconds: float, seed: int) -> int:
-    def give_up(*_: object) -> None:
-        raise TooSlow
-
-    def watched(engine: Engine, text: str) -> list[str]:
-        assert not re.search(r"[`$;<>|&!\\{}\"'\n]", text), f"ngspice was sent {text!r}"
-        return send(engine, text)
-
-    send, Engine.command = Engine.command, watched
-    signal.signal(signal.SIGALRM, give_up)
     dice, counts, end = random.Random(seed), Counter[str](), time.monotonic() + seconds
+    worker, patience = Worker(), 60.0
     while time.monotonic() < end:
         text = mutated(dice.choice(SEEDS), dice)
         try:
-            counts[verdict(text)] += 1
+            counts[worker.submit(verdict, text).result(patience)] += 1
+            patience = SLOW
+        except (TimeoutError, BrokenProcessPool) as error:
+            counts["timeout" if isinstance(error, TimeoutError) else "crashed"] += 1
+            worker.kill()
+            patience = 60.0
         except Exception:
             print(text, traceback.format_exc(), sep="\n")
             return 1
@@ -131,6 +130,4 @@ def main(seconds: float, seed: int) -> int:
 
 if __name__ == "__main__":
     given = [*sys.argv[1:], *["60", "0"][len(sys.argv) - 1 :]]
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        status = main(float(given[0]), int(given[1]))
-    sys.exit(status)
+    sys.exit(main(float(given[0]), int(given[1])))

@@ -140,6 +140,11 @@ def _supply(imported: ImportedDeck, variables: Mapping[str, Variable]) -> str:
 
 def _is_random(circuit: DeckCircuit, technology: Technology, nominal: ImportedDeck) -> bool:
     """A library may call random functions and multiply them by zero."""
+    top = nominal.flattener.netlist
+    lists = (top.elements, *top.parameters.values(), *top.models.values())
+    calls = any("gauss" in each.text or "unif" in each.text for found in lists for each in found)
+    if not (calls or nominal.flattener.draws):
+        return False  # without building it again, which takes seconds for a layout
     asked: list[str] = []
 
     def sigmas_of(name: str) -> float:

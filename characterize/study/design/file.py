@@ -225,7 +225,8 @@ def _checked(design: Design) -> Design:
     with (where / "conditions" / "corner").blamed():
         design.technology.at(design.conditions.corner)
     with (where / "parameters").blamed():
-        design.build()
+        if design.builder.kind != "deck":  # which reading it has built
+            design.build()
     with (where / "published" / "figures").blamed():
         design.testbench.check_metrics(design.published.figures)
     return design

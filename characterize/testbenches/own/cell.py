@@ -27,4 +27,5 @@ class DeckCell(Cell):
     def deck(self, temperature: float) -> Deck:
         written = self.imported.deck
         parts = tuple(self.elements.get(part.name, part) for part in written.elements)
-        return replace(written, elements=parts, temperature=temperature)
+        nodesets = {**written.nodesets, **{node: each.volts for node, each in self.seeds.items()}}
+        return replace(written, elements=parts, temperature=temperature, nodesets=nodesets)

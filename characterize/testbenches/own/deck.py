@@ -13,6 +13,7 @@ from characterize.testbenches.own.execution import Execution
 from characterize.testbenches.own.program import Program
 from characterize.testbenches.own.script import deck_script
 from characterize.testbenches.results import Row, Table
+from characterize.testbenches.states import check_deck_states
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ def deck_testbench(program: Program) -> Testbench:
         scripts={"deck": partial(deck_script, program)},
         units={key: each.unit for key, each in program.metrics.items()},
         needs_bias=False,
+        check=lambda dut: dut.detail and check_deck_states(dut, at_rest(dut)),
+        rests=True,
     )
 
 
@@ -48,6 +51,7 @@ def executed(program: Program, dut: Dut[Any]) -> Interpreter:
         if program.commands:
             interpreter.execute()
         run.run_deck()
+        run.find_rest()
     return interpreter
 
 

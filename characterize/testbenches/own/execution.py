@@ -13,21 +13,19 @@ from characterize.circuit.deck import Deck
 from characterize.circuit.statements import Statement, fields
 from characterize.measure.statements import NotFound
 from characterize.spice.errors import SimulationError
-from characterize.spice.results import Real, Waves
+from characterize.spice.results import OperatingPoint, Real, Waves
 from characterize.spice.session import Session
 from characterize.spice.simulator import exact
-from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.own.analyses import analysis_command
 from characterize.testbenches.own.cell import DeckCell
 from characterize.testbenches.own.measures import Measure, measured
 from characterize.testbenches.own.program import Fourier, Program, metric_key
-from characterize.testbenches.own.vectors import PROBE, checked, saved_probes
+from characterize.testbenches.own.saves import kept_probes, watched_nodes
+from characterize.testbenches.own.vectors import PROBE, checked
 from characterize.testbenches.own.waveforms import add_curve
 from pyspice_cells.errors import InputError
 
-_MOST_WATCHED_NODES = 500  # for the check of ratings, as each costs a whole waveform
-_CURRENT = re.compile(r"\[(i[dgsbce]?|current)\]")
 #: Other simulators' functions, which ngspice's command line lacks.
 _FUNCTIONS = {
     "pow": "(x, y) x ^ y",
@@ -73,8 +71,6 @@ class Execution:
             command = analysis_command(statement.text, self.imported, self.number)
             kind = command.partition(" ")[0]
             self._kinds_run.add(kind)
-            watched = terminal_nodes(self.cell) if kind in ("tran", "dc", "op") else []
-            watched = watched if len(watched) <= _MOST_WATCHED_NODES else []
             try:
                 self.spice.analyse(
                     self.current_deck(), command, self._saved(kind), self.model_changes
@@ -82,11 +78,25 @@ class Execution:
             except SimulationError:
                 self.spice.command("setplot new")  # or the last plot's numbers would pass for these
                 raise
-            if watched:
-                voltages = {node: self.spice.voltage(node) for node in watched if node != "0"}
-                self.dut.check_stress(Waves(self.axis(), voltages), f"the {kind} analysis")
+            if kind in ("tran", "dc", "op"):
+                self._inspect(kind)
             self._measure_all(kind)
         self._in_deck = False
+
+    def find_rest(self) -> None:
+        """For a deck of small-signal analyses, which show no operating point."""
+        if watched_nodes(self.cell) and not self.dut.rest and self._kinds_run & {"ac", "noise"}:
+            with suppress(SimulationError):
+                self.spice.analyse(self.current_deck(), "op", self._saved("ac"), self.model_changes)
+                self._inspect("op")
+
+    def _inspect(self, kind: str) -> None:
+        if voltages := {
+            node: self.spice.voltage(node) for node in watched_nodes(self.cell) if node != "0"
+        }:
+            self.dut.check_stress(Waves(self.axis(), voltages), f"the {kind} analysis")
+            if kind != "dc" and not self.dut.rest:
+                self.dut.rest = OperatingPoint({n: float(v[0]) for n, v in voltages.items()})
 
     def run_deck(self, *, again: bool = False) -> None:
         """The dot analyses that a wanted metric needs. Without `again`, only those not yet run."""
@@ -277,20 +287,4 @@ class Execution:
         return kinds | {k for k in shown if program.outputs(k) and (self.dut.detail or k == "op")}
 
     def _saved(self, kind: str) -> set[str]:
-        """One set for all of a deck's analyses where that can be, as a change loads it again."""
-        program = self.program
-        texts = [each.text for each in program.others if each.keyword != ".csparam"]
-        texts += [each.statement.text for each in program.fouriers]
-        probes = saved_probes(
-            " ".join([*texts, *(s.text for s, _ in program.measures)]), self.imported
-        )
-        if program.commands:
-            used = saved_probes(program.control_text, self.imported)
-            probes |= self.saves | set(filter(_CURRENT.search, used))
-        if kind not in ("tran", "dc"):  # a device's own values are no small signal
-            probes = {each for each in probes if each[0] != "@"}
-        watched = terminal_nodes(self.cell)
-        sweeps_only = all(each.keyword in (".tran", ".ac", ".dc") for each in program.analyses)
-        if program.commands or not sweeps_only or not probes:
-            return {"all", *(each for each in probes if each[0] == "@")}
-        return {*probes, *(watched if len(watched) <= _MOST_WATCHED_NODES else ())}
+        return kept_probes(self.program, self.cell, kind, self.saves)
