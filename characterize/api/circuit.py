@@ -22,6 +22,7 @@ from characterize.study.point import Point
 from characterize.study.running.runner import run_points
 from characterize.study.simulation import dut_at
 from characterize.testbenches.common.devices import device_table
+from characterize.testbenches.findings import stress_findings
 from characterize.testbenches.results import Row
 from pyspice_cells.cell import Cell
 from pyspice_cells.errors import InputError, unknown
@@ -107,13 +108,15 @@ def _at_rest(cell: Cell, deck: Deck) -> tuple[Cell, Deck]:
 
 
 def _deck_rows(cell: Cell, deck: Deck) -> tuple[Sequence[Row], list[str]]:
+    warnings = []
     try:
-        found, warnings = device_table(cell, deck)
+        found, point = device_table(cell, deck)
     except SimulationError as error:
         if error.kind != "no_convergence" or deck.lenient() == deck or simulator().is_broken:
             raise
-        found, warnings = device_table(cell, deck.lenient())
-        warnings.insert(0, LENIENT_NOTE)
+        found, point = device_table(cell, deck.lenient())
+        warnings.append(LENIENT_NOTE)
+    warnings += [each.status for each in stress_findings(cell, point)]
     return found.rows, warnings if found.rows else [*warnings, "the deck has no transistors"]
 
 

@@ -267,3 +267,9 @@ def test_a_deck_s_table_follows_set_corner_temperature_and_technology():
     assert "unknown corner 'ff'" in refused(lambda: current(corner="ff"))
     bare = write("b.cir", "t\nv1 g 0 1\nm1 g g 0 0 nmos w=10u l=2u\n")
     assert current(bare, tech="ptm180", corner="ss") < 0.9 * current(bare, tech="ptm180")
+
+
+def test_a_deck_s_table_warns_of_a_device_past_its_rating():
+    deck = write("a.cir", "t\nv1 g 0 3\nm1 g g 0 0 nmos w=1u l=1u\n")
+    (warning,) = table(deck, tech="ptm180").warnings
+    assert warning.startswith("m1 sees V_")

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from netlist_files import FOUNDRY, bias, refused, write
+from support import measured
 
 from characterize.process.imported_deck import read_deck
 from characterize.spice.simulator import simulator
@@ -285,3 +286,18 @@ def test_a_damaged_file_of_any_dialect_loads_or_is_refused_by_its_name(data):
         assert re.match(r"(a\.cir|models\.scs)(:\d+: |: no)", str(error))
     else:
         assert all(re.fullmatch(r"[\w .,+*/<>=!&|?:%(){}\[\]-]*", line) for line in lines)
+
+
+def test_a_spectre_deck_runs_with_measures_in_spice():
+    text = """simulator lang=spectre
+V1 (in 0) vsource mag=1 type=pulse val1=1 rise=1n
+R1 (in out) resistor r=1M
+C1 (out 0) capacitor c=1n
+step tran stop=5m errpreset=conservative
+response ac start=1 stop=1M dec=100
+simulator lang=spice
+.meas tran after_tau find v(out) at=1m
+.meas ac f_3db when vdb(out)=-3.0103
+"""
+    found = measured(write("rc.scs", text), ["after_tau", "f_3db"]).metrics
+    assert list(found.values()) == pytest.approx([1 - 1 / math.e, 1e3 / math.tau], rel=1e-3)

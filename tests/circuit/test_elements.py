@@ -2,7 +2,7 @@
 
 import pytest
 from netlist_files import bias, refused, write
-from support import plain_ngspice
+from support import measured, plain_ngspice
 
 from characterize.api.circuit import table
 from characterize.api.noise import noise
@@ -183,3 +183,29 @@ def test_a_resistor_s_noise_passes_through_and_nothing_is_added(stage, gain):
     deck = write("a.cir", f"t\nvin in 0 0\nr1 in n 1k\n{stage}\n")
     (row,) = noise(deck, output="out", input="vin", freq="1k").rows
     assert [row["gain"], row["input_v_rthz"]] == pytest.approx([gain, 4.0714e-9], rel=1e-4)
+
+
+def test_a_run_of_digital_gates_lines_and_a_power_stage_measures_as_plain_ngspice_does():
+    text = """t
+vclk clk 0 pulse(0 1 10n 1n 1n 20n 50n)
+a1 [clk] [ck] adc
+a2 nq ck null null q nq flop
+a3 [q] [drive] dac
+rs drive near 50
+t1 near 0 g 0 z0=50 td=7n
+rg g 0 50
+m1 out g 0 power
+rl vdd out 100
+vdd vdd 0 12
+.model adc adc_bridge(in_low=0.4 in_high=0.6)
+.model flop d_dff(clk_delay=3n)
+.model dac dac_bridge(out_high=10 t_rise=2n)
+.model power vdmos(vto=2 kp=0.1 cgs=10p)
+.tran 0.1n 200n
+.meas tran falls when v(out)=6 fall=2
+.meas tran low min v(out) from=130n to=150n
+.end
+"""
+    found = measured(write("a.cir", text), ["falls", "low"]).metrics
+    theirs = plain_ngspice(text)
+    assert found == pytest.approx({key: theirs[key] for key in found}, rel=1e-4)

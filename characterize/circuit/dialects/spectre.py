@@ -1,4 +1,4 @@
-"""The structural part of Spectre's language. Its analyses are left out, as a deck's are."""
+"""The structural part of Spectre's language. Of its analyses, `tran` and `ac` are kept."""
 
 import re
 from collections.abc import Iterator
@@ -135,6 +135,14 @@ class _Translator:
                     f"{to}={{{expression(given[k])}}}" for k, to in _OPTIONS.items() if k in given
                 )
                 yield f".options {' '.join(kept)}"
+            case [_, "tran"] if "stop" in given:
+                stop = expression(given["stop"])
+                step = given.get("maxstep") or given.get("step")
+                yield f".tran {{{expression(step) if step else f'({stop})/1000'}}} {{{stop}}}"
+            case [_, "ac"] if {"start", "stop"} <= given.keys():
+                spacing = "lin" if "lin" in given else "dec"
+                texts = (given.get(spacing, "20"), given["start"], given["stop"])
+                yield f".ac {spacing} {' '.join(f'{{{expression(each)}}}' for each in texts)}"
             case [*_, master] if master in _NOTED:
                 yield f".ignored Spectre's {master}"
             case [_, *_, master] if master in _IDLE.split():

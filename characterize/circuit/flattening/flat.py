@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from characterize.circuit.card import Card
 from characterize.circuit.expressions import Probe
-from characterize.circuit.models import Card
 from characterize.circuit.scope import Scope
 from characterize.circuit.statements import Statement
 from pyspice_cells.element import Element

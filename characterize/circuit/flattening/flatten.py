@@ -19,8 +19,8 @@ from characterize.circuit.flattening.parasitics import without_parasitics
 from characterize.circuit.flattening.wrappers import Subcircuits
 from characterize.circuit.functions import Value
 from characterize.circuit.models import find_model, model_kind, option
-from characterize.circuit.reader import DEEPEST
 from characterize.circuit.scope import Roll, Scope
+from characterize.circuit.sorting import DEEPEST
 from characterize.circuit.statements import Statement
 from characterize.circuit.variables import DesignVariables
 from pyspice_cells.errors import InputError, unknown

@@ -4,11 +4,12 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
+from characterize.circuit.card import Card
 from characterize.circuit.catalogue import instance_parameters, letter_of, wrong_kind
 from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.flat import Frame
 from characterize.circuit.functions import Value
-from characterize.circuit.models import Card, find_model, model_card
+from characterize.circuit.models import find_model, model_card
 from characterize.circuit.statements import Statement, fields, words
 from characterize.circuit.variables import DesignVariables
 from pyspice_cells.element import Element, bare_float

@@ -4,10 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple, cast
 
+from characterize.circuit.card import Card
 from characterize.circuit.catalogue import PSP, instance_parameters
 from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.line import Line, scaled
-from characterize.circuit.models import Card, default_size, model_kind, option
+from characterize.circuit.models import default_size, model_kind, option
 from pyspice_cells.cards import Change
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError

@@ -2,11 +2,11 @@
 
 from itertools import combinations
 
+from characterize.circuit.card import Card
 from characterize.circuit.catalogue import instance_parameters
 from characterize.circuit.dialects.pspice import switch_resistance
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.functions import formula
-from characterize.circuit.models import Card
 from characterize.circuit.statements import words
 from pyspice_cells.element import MAIN_VALUE, bare_float
 from pyspice_cells.errors import InputError

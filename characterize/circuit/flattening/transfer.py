@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from itertools import zip_longest
 
+from characterize.circuit.card import Card
 from characterize.circuit.catalogue import CODE_MODEL
 from characterize.circuit.expressions import Call, Tree, parse
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.functions import Value, breakpoints, formula
-from characterize.circuit.models import Card
 from characterize.circuit.statements import words
 from pyspice_cells.errors import InputError
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 from characterize.circuit.block import Block, model_head
 from characterize.circuit.catalogue import PSP
-from characterize.circuit.reader import DEEPEST
 from characterize.circuit.scope import Scope
+from characterize.circuit.sorting import DEEPEST
 from characterize.circuit.statements import Statement, fields
 
 Content = Literal["transistor", "passive", "circuit"]

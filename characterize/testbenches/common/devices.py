@@ -1,9 +1,8 @@
-"""Each transistor's operating point: the device table, and the checks made on it."""
+"""Each transistor's operating point: the device table."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import combinations
 from math import fsum
 from statistics import fmean
 from typing import Any
@@ -12,11 +11,11 @@ import numpy as np
 
 from characterize.circuit.deck import Deck
 from characterize.spice.other_transistors import other_probes, other_row
-from characterize.spice.results import OperatingPoint, Waves
+from characterize.spice.results import OperatingPoint
 from characterize.spice.simulator import simulator
 from characterize.testbenches.results import Row, Table
 from pyspice_cells.cell import Cell
-from pyspice_cells.units import engineering, thermal_voltage
+from pyspice_cells.units import thermal_voltage
 
 #: In weak inversion the current is within 5 % of its saturated value at this many U_T.
 SATURATION_UT = 3
@@ -55,39 +54,6 @@ def compliances(cell: Cell, point: OperatingPoint, supply: float) -> dict[str, f
     }
 
 
-def unsaturated_warnings(cell: Cell, headrooms: Mapping[str, float]) -> list[str]:
-    """Name the devices whose headroom is negative, a matched pair once."""
-    if min(headrooms.values(), default=0.0) >= 0:
-        return []
-    worst = {
-        pair: min(headrooms.get(name, 0.0) for name in names)
-        for pair, names in matched_groups(cell).items()
-    }
-    return [
-        f"{pair} should be saturated, and lacks {engineering(-volts, 'V', 2)} of V_DS"
-        for pair, volts in worst.items()
-        if volts < 0
-    ]
-
-
-def rating_warnings(cell: Cell, voltages: OperatingPoint | Waves) -> list[str]:
-    """Name the devices driven past their flavour's rating. Needs `terminal_nodes`."""
-    warnings = []
-    for name, device in cell.transistors.items():
-        rating = cell.tech.flavour(device.size.flavour).max_voltage
-        terminals = zip("DGSB", cell.elements[name].nodes, strict=True)
-        stress, across = max(
-            (float(np.max(np.abs(voltages[a] - voltages[b]))), first + second)
-            for (first, a), (second, b) in combinations(terminals, 2)
-        )
-        if stress > rating:
-            label = cell.elements[name].label
-            warnings.append(
-                f"{label} sees V_{across} = {stress:.3g} V, past its {rating:g} V rating"
-            )
-    return warnings
-
-
 def matched_groups(cell: Cell) -> dict[str, list[str]]:
     """Transistors by row: `m1a` and `m1b` are the pair `m1` if they are drawn alike.
 
@@ -105,8 +71,8 @@ def named_devices(cell: Cell) -> dict[str, list[str]]:
     return others | halves | matched_groups(cell)
 
 
-def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
-    """One row for each matched pair, with its warnings. Voltages are positive when on."""
+def device_table(cell: Cell, deck: Deck) -> tuple[Table, OperatingPoint]:
+    """A row for each matched pair, and the state that they show. Voltages are positive when on."""
     probes = [*terminal_nodes(cell), *device_probes(cell.transistors, _TABLE_PARAMETERS)]
     probes += [_threshold_probe(cell, name) for name in cell.transistors]
     probes += [probe for name in cell.transistors for probe in _avalanche_probes(cell, name)]
@@ -116,13 +82,7 @@ def device_table(cell: Cell, deck: Deck) -> tuple[Table, list[str]]:
         for pair, halves in _rows_of(cell, point).items()
     ]
     rows += [other_row(cell, name, point) for name in sorted(cell.others, key=_natural_order)]
-    headrooms = {
-        name: headroom(cell, name, point, deck.temperature)
-        for name, device in cell.transistors.items()
-        if device.role == "saturated"
-    }
-    warnings = unsaturated_warnings(cell, headrooms) + rating_warnings(cell, point)
-    return Table("Device sizes and operating points", rows), warnings
+    return Table("Device sizes and operating points", rows), point
 
 
 def find_row(rows: Sequence[Row], name: str) -> Row | None:
