@@ -116,7 +116,7 @@ def _deck_rows(cell: Cell, deck: Deck) -> tuple[Sequence[Row], list[str]]:
             raise
         found, point = device_table(cell, deck.lenient())
         warnings.append(LENIENT_NOTE)
-    warnings += [each.status for each in stress_findings(cell, point)]
+    warnings += [each.message for each in stress_findings(cell, point)]
     return found.rows, warnings if found.rows else [*warnings, "the deck has no transistors"]
 
 
