@@ -157,6 +157,7 @@ def main(points: int) -> None:
     }
     cold.kill()
     engine = Engine(find_library())
+    engine.command("set norefvalue")  # as ours does
     study(40, 2)  # starts the workers
     quick = {
         "a bare alter loop": lambda: alter_loop(engine, points),

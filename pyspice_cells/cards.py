@@ -1,6 +1,7 @@
 """Model cards as tables of parameters, and the stated changes that are laid over them."""
 
 import hashlib
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -58,11 +59,14 @@ class Overlay:
     changes: tuple[Change, ...]
 
 
+@lru_cache(maxsize=16384)
+def _assignment(key: str, value: float | str) -> str:
+    """A sample's card has hundreds of these, and differs from the last in a few."""
+    return f"{key}={value if isinstance(value, str) else format(value + 0.0, '.10g')}"
+
+
 def card_text(name: str, kind: str, card: Mapping[str, float | str]) -> str:
-    words = " ".join(
-        f"{key}={value if isinstance(value, str) else format(value, '.10g')}"
-        for key, value in card.items()
-    )
+    words = " ".join(itertools.starmap(_assignment, card.items()))
     return "\n+ ".join([f".model {name} {kind}", *_LINE.findall(words)])
 
 

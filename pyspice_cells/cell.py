@@ -54,12 +54,21 @@ def _transistor(tech: Technology, name: str, nodes: tuple[str, ...], device: Tra
     return tech.transistor(name, nodes, device)
 
 
+@lru_cache(maxsize=4096)
+def _check_names(name: str, nodes: tuple[str, ...]) -> None:
+    for each in (name, *nodes):
+        checked_name(each)
+
+
 def _caller() -> Origin:
     """The builder's line that is drawing."""
-    frame = sys._getframe(2)
-    while frame.f_globals is globals() and frame.f_back:
+    frame, here = sys._getframe(2), globals()
+    while frame.f_globals is here and frame.f_back:
         frame = frame.f_back
-    return Origin(frame.f_code.co_filename, frame.f_lineno)
+    return _origin(frame.f_code.co_filename, frame.f_lineno)
+
+
+_origin = lru_cache(maxsize=4096)(Origin)
 
 
 class Cell(Netlist):
@@ -125,10 +134,9 @@ class Cell(Netlist):
         self.add(element.source(name, driver, load), "v")
 
     def add(self, part: Element, letter: str = "") -> None:
-        if not checked_name(part.name).startswith(letter):
+        _check_names(part.name, tuple(part.nodes))
+        if not part.name.startswith(letter):
             raise InputError(f"{self.name}: the name {part.name!r} must start with {letter!r}")
-        for node in part.nodes:
-            checked_name(node)
         self.insert(part, _caller())
 
     def reference_current(self, port: str, amperes: float) -> None:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 #: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
 _USED_ONCE = "aou"
 AS_WRITTEN = "(as written)"
+_NO_TICKER = "set norefvalue"  # else ngspice reads the clock at every frequency or time step
 _KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
 
 
@@ -152,7 +153,7 @@ class Simulator:
             saves = [f".save {_saved_name(probe)}" for probe in sorted(save - {AS_WRITTEN})]
             lines, shifts = to_load(deck)
             self._engine.circuit([*lines, *[_KEEP_BIAS] * (AS_WRITTEN not in save), *saves])
-            commands = ["optran 1 1 1 0 0 0", *shifts]
+            commands = ["optran 1 1 1 0 0 0", _NO_TICKER, *shifts]
         for command in commands:
             self._engine.command(command)
         self._loaded, self._saved = deck if is_reusable else None, save

@@ -13,7 +13,7 @@ from characterize.study.design.file import load_design
 from characterize.study.point import Point
 from characterize.study.simulation import dut_at
 from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
-from pyspice_cells.element import capacitor, inductor, piecewise, resistor, source
+from pyspice_cells.element import Element, capacitor, inductor, piecewise, resistor, source
 from pyspice_cells.units import BOLTZMANN
 
 FOUR_KT = 4 * BOLTZMANN * 300.15
@@ -103,3 +103,26 @@ def test_altering_equals_rebuilding(name):
     assert observed(first) == original != altered
     ngspice.unload()
     assert observed(second) == altered
+
+
+def test_a_shifted_card_is_altered_in_place_and_equals_a_written_one(monkeypatch):
+    """A PDK's mismatch moves model parameters. The current is the square law's, in any order."""
+    spice, loads = simulator(), []
+    real = spice._engine.circuit
+    monkeypatch.setattr(spice._engine, "circuit", lambda lines: loads.append(1) or real(lines))
+
+    def current(shift):
+        sizes = {"w": 1e-5, "l": 1e-6}
+        parts = (
+            source("vg", "g", "0", 1.0),
+            source("va", "a", "0", 1.0),
+            Element("m1", ("a", "g", "0", "0"), sizes | {"card.vto": shift}, "n"),
+            Element("m2", ("a", "g", "0", "0"), sizes, "n"),
+        )
+        deck = Deck("shifted", parts, ".model n nmos\n+ level=1 vto=0.5 kp=1e-4")
+        return -spice.operating_point(deck, ["i(va)"])["i(va)"]
+
+    first, *_, again = found = [current(shift) for shift in (0.1, -0.2, 0.0, 0.1)]
+    expected = [5e-4 * (overdrive**2 + 0.25) for overdrive in (0.4, 0.7, 0.5, 0.4)]
+    assert found == pytest.approx(expected, rel=1e-6)
+    assert (again, len(loads)) == (first, 1)

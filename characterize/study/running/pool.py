@@ -1,12 +1,14 @@
 """Feeds points to this machine's worker processes, and survives their hangs and crashes."""
 
 import itertools
+import pickle
 import struct
 import time
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +23,7 @@ from pyspice_cells.errors import InputError
 
 _CHUNK_SECONDS = 0.25  # long against a message between processes, short against lost work
 _POLL_SECONDS = 0.1
+_CHUNKS_KEPT = 100  # a worker then unpacks a design anew, as it gathers cards for every size
 #: A worker notes here which point it is on, so that the parent knows what hung or crashed.
 _MARK_FILE, _MARK = "progress", struct.Struct("qqd")
 
@@ -60,8 +63,11 @@ def run_locally(
                     lane.worker.kill()
 
 
-def simulate_chunk(serial: int, batch: Batch) -> tuple[list[Outcome], float, bool]:
+def simulate_chunk(
+    serial: int, design: bytes, points: Sequence[Point], metrics: tuple[str, ...], detail: bool
+) -> tuple[list[Outcome], float, bool]:
     """In a worker: the outcomes so far, the seconds they took, and whether to replace it."""
+    batch = Batch(_unpacked(design, next(_chunks) // _CHUNKS_KEPT), points, metrics, detail)
     ngspice = simulator()  # outside the guard: a missing ngspice is no point's fault
     outcomes: list[Outcome] = []
     started, spoiled = time.monotonic(), False
@@ -74,6 +80,19 @@ def simulate_chunk(serial: int, batch: Batch) -> tuple[list[Outcome], float, boo
             if spoiled or time.monotonic() - started > 4 * _CHUNK_SECONDS:
                 break
     return outcomes, time.monotonic() - started, spoiled
+
+
+@lru_cache(maxsize=4)
+def _packed(design: Design) -> bytes:
+    from loky.backend.reduction import dumps
+
+    return bytes(dumps(design))
+
+
+@lru_cache(maxsize=4)
+def _unpacked(design: bytes, _age: int) -> Design:
+    """The same object from chunk to chunk, so that its nominal point is worked out once."""
+    return pickle.loads(design)
 
 
 def _guarded(batch: Batch, point: Point) -> Outcome:
@@ -113,7 +132,7 @@ class _Chunk(NamedTuple):
     future: Future[tuple[list[Outcome], float, bool]]
 
 
-_serials = itertools.count(1)
+_serials, _chunks = itertools.count(1), itertools.count()
 
 
 @dataclass
@@ -130,8 +149,10 @@ class _Lane:
         while self.queue.waiting and len(self.running) < (2 if self.queue.next_size() > 1 else 1):
             serial, places = next(_serials), self.queue.take()
             batch = self.queue.batches[places[0][0]]
-            part = batch._replace(points=[batch.points[index] for _, index in places])
-            future = self.worker.submit(simulate_chunk, serial, part)
+            points = [batch.points[index] for _, index in places]
+            future = self.worker.submit(
+                simulate_chunk, serial, _packed(batch.design), points, batch.metrics, batch.detail
+            )
             self.running.append(_Chunk(serial, places, future))
 
     def collect(self) -> dict[Place, Outcome]:

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -129,10 +130,16 @@ def default_metrics(design: Design, points: Sequence[Point]) -> tuple[str, ...]:
     return design.testbench.default_metrics(many_points=len(points) > 1, sampled=sampled)
 
 
+@lru_cache(maxsize=4)
+def _fingerprint(design: Design) -> str:
+    """A search asks for it at every step."""
+    return design_fingerprint(design)
+
+
 def _keys(batches: Sequence[Batch], library: str) -> dict[Place, str]:
     keys = {}
     for number, (design, points, metrics, detail) in enumerate(batches):
-        shared = digest(code_fingerprint(), library, design_fingerprint(design), metrics, detail)
+        shared = digest(code_fingerprint(), library, _fingerprint(design), metrics, detail)
         for index, point in enumerate(points):
             sample: object = (
                 () if point.sample is None else (point.sample, point.seed, point.variation)
