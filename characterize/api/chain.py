@@ -44,7 +44,7 @@ def load_system(
     (2000.0, True)
     """
     design = read_design(system)
-    source, saved = design.builder.source, design.builder.saved
+    source = design.builder.source
     if duration is not None:
         source = replace(source, seconds=convert(Seconds, duration, Where("--duration")))
     options: dict[str, Any] = {"rate": rate, "unit": unit, "channels": channels}
@@ -59,7 +59,7 @@ def load_system(
         saved = (
             extraction if isinstance(extraction, Extraction) else Extraction.from_file(extraction)
         )
-        _check_reuse(design, saved)
+        design = _with_saved(design, saved)
     flags = {"input": input, **options, "duration": duration, "extraction": extraction}
     words = [
         word
@@ -67,7 +67,7 @@ def load_system(
         if value is not None and not isinstance(value, Recording | Extraction)
         for word in (f"--{key}", _typed(value))
     ]
-    builder = replace(design.builder, source=source, saved=saved)
+    builder = replace(design.builder, source=source)
     return replace(design, builder=builder, arguments=(*design.arguments, *words))
 
 
@@ -126,16 +126,19 @@ def run_chain(
     return result
 
 
-def _check_reuse(design: SystemDesign, saved: Extraction) -> None:
-    """Any system can use it that names its cells alike."""
-    known = {name.partition(".")[0] for name in saved.values}
-    if lacking := [
-        c for c, vital in design.builder.file.system.cells.items() if vital and c not in known
-    ]:
+def _with_saved(design: SystemDesign, saved: Extraction) -> SystemDesign:
+    """Any system can use it that names its cells alike. Its quoted figures replace the file's."""
+    file = design.builder.file
+    first = next((cell for cell, in_path in file.system.cells.items() if in_path), None)
+    if first and not saved.has_cell(first):
         raise InputError(
-            f"the extraction is of {saved.system!r}, not of {design.name}: "
-            f"it has no cell {', '.join(lacking)}"
+            f"the extraction is of {saved.system!r}, not of {design.name}: it has no cell {first}"
         )
+    quoted = {
+        k: v.number for k, v in saved.values.items() if k in file.quoted and v.number is not None
+    }
+    file = file.with_values(quoted | dict(file.changes))
+    return replace(design, builder=replace(design.builder, file=file, saved=saved))
 
 
 def _typed(value: Any) -> str:

@@ -93,6 +93,11 @@ class Extraction:
             return if_absent
         return self._field(name, "number")
 
+    def has_cell(self, cell: str) -> bool:
+        """Whether it was simulated. A saved extraction may be older than a system's cell."""
+        own = (each for name, each in self.values.items() if name.startswith(f"{cell}."))
+        return any(each.source.origin != "paper" for each in own)
+
     def lookup(self, name: str) -> Lookup:
         return self._field(name, "lookup")
 

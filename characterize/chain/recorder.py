@@ -11,7 +11,7 @@ from characterize.chain.recordings.resampling import Resampler
 from characterize.chain.stages import Stage
 from characterize.chain.stages.converters import Demultiplexer
 from characterize.chain.stages.wire import Consumer, Pickup, Setup, Wire
-from characterize.chain.streams import Backlog
+from characterize.chain.streams import Backlog, ahead
 from characterize.chain.system_file import SystemFile
 from characterize.spice.results import Real
 
@@ -37,8 +37,8 @@ class Recorder:
             self._stages.append(stage := copy(block))
             stage.connect(name, wire)
             self._steps.append(stage.process)
-            if stage.power:
-                wire.consumers.append(Consumer(stage.title or name, stage.power, "given"))
+            if watts := stage.given_power(wire):
+                wire.consumers.append(Consumer(stage.title or name, watts, "given"))
         self._decode()
         self._steps += [Demultiplexer(wire).process, lambda volts: volts / wire.gain]
 
@@ -87,7 +87,7 @@ class Recorder:
 
 def _then_held(recording: Recording) -> Iterator[Real]:
     """The recording, then its last value for as long as blocks still hold samples back."""
-    for block in recording.blocks():
+    for block in ahead(recording.blocks()):
         yield block
     while True:
         yield np.repeat(block[:, -1:], _FLUSH, axis=1)

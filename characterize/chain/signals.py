@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from characterize.chain.blocks.electrode import Level
 from characterize.chain.blocks.filters import FAITHFUL_BAND
+from characterize.chain.blocks.kernels import compiled
 from characterize.chain.blocks.noise import ColouredNoise
 from characterize.chain.recordings.recording import Recording, block_length, numbered
 from characterize.chain.streams import Codes, generator
@@ -44,19 +45,18 @@ def ecog(
 
     def read() -> Iterator[Real]:
         own, shared, bursts = (
-            ColouredNoise(density, rate, rows, generator(seed, f"ecog {name}"))
-            for name, density, rows in (
-                ("own", ongoing, channels), ("shared", ongoing, 1), ("bursts", burst, channels)
+            ColouredNoise(density, rate, rows, generator(seed, f"ecog {name}"), math.sqrt(share))
+            for name, density, rows, share in (
+                ("own", ongoing, channels, 1 - _SHARED_POWER),
+                ("shared", ongoing, 1, _SHARED_POWER),
+                ("bursts", burst, channels, 1.0),
             )
         )  # fmt: skip
-        delays = generator(seed, "ecog delays").uniform(0, _BURST_PERIOD, (channels, 1))
+        delays = generator(seed, "ecog delays").uniform(0, _BURST_PERIOD, channels)
         for time in _times(rate, channels):
-            progress = np.minimum((time + delays) % _BURST_PERIOD / _BURST_SECONDS, 1)
-            yield (
-                math.sqrt(1 - _SHARED_POWER) * own.take(len(time))
-                + math.sqrt(_SHARED_POWER) * shared.take(len(time))
-                + 4 * progress * (1 - progress) * bursts.take(len(time))
-            )
+            block = bursts.take(len(time))
+            _gate(block.T, time, delays, shared.take(len(time))[0])
+            yield own.add_to(block)
 
     return _synthetic("synthetic ECoG", seconds, rate, channels, read)
 
@@ -157,6 +157,16 @@ class Stimulation:
     def window(self, rate: float) -> int:
         """The samples that one artifact lasts."""
         return math.ceil(4 * self.phase_width * rate)
+
+
+@compiled
+def _gate(bursts: Real, time: Real, delays: Real, shared: Real) -> None:
+    """Shape each channel's bursts in place, and add what all channels share."""
+    for n in range(len(time)):
+        for c in range(len(delays)):
+            periods = (time[n] + delays[c]) / _BURST_PERIOD
+            progress = min((periods - np.floor(periods)) * (_BURST_PERIOD / _BURST_SECONDS), 1.0)
+            bursts[n, c] = 4 * progress * (1 - progress) * bursts[n, c] + shared[n]
 
 
 def _synthetic(

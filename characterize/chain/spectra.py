@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from characterize.chain.streams import Backlog
+from characterize.chain.blocks.kernels import compiled, transposed
 from characterize.spice.results import Complex, Real
 
 Band = tuple[float, float]
@@ -14,30 +14,44 @@ Band = tuple[float, float]
 _TONE_BINS = 2  # to each side of a tone, under a Hann window
 _HARMONICS = 9
 _DELAYS = 201
+_OVERLAPPED = 32  # segments; with more, overlap adds less than it costs
 
 
 class Spectra:
-    """Welch's estimate for an input and an output: Hann windows that overlap by half."""
+    """Welch's estimate for an input and an output: Hann windows that overlap by half, at first."""
 
     def __init__(self, rate: float, length: int) -> None:
         self.frequency = fft.rfftfreq(length, 1 / rate)
         self._window = _hann(length).astype(np.float32)
         self._scale = 2 / (rate * float(np.sum(self._window**2)))
-        self._waiting, self._segments = Backlog(), 0
-        self._powers: Any = 0.0
-        self._cross: Any = 0.0
+        self._segments = self._filled = 0
+        self._waiting = np.zeros((2, 0, length), np.float32)
 
     def add(self, given: Real, recorded: Real) -> None:
         """The next samples of both, aligned, each of shape (channels, n)."""
-        length = len(self._window)
-        self._waiting.add(np.array([given, recorded], np.float32))
-        while len(self._waiting) >= length:
-            segment = self._waiting.peek(length)
-            both = fft.rfft((segment - segment.mean(axis=-1, keepdims=True)) * self._window)
-            self._powers += (both.real**2 + both.imag**2).astype(float)
-            self._cross += (both[0].conj() * both[1]).astype(complex)
-            self._segments += 1
-            self._waiting.take(length // 2)
+        length, shape, done = len(self._window), (len(given), len(self.frequency)), 0
+        if not self._waiting.size:
+            self._waiting = np.zeros((2, len(given), length), np.float32)
+            self._powers, self._cross = np.zeros((2, *shape)), np.zeros(shape, complex)
+        both = [transposed(np.ascontiguousarray(each.T, np.float32)) for each in (given, recorded)]
+        while count := min(length - self._filled, given.shape[1] - done):
+            for waiting, samples in zip(self._waiting, both, strict=True):
+                waiting[:, self._filled : self._filled + count] = samples[:, done : done + count]
+            self._filled, done = self._filled + count, done + count
+            if self._filled == length:
+                self._add_segment()
+
+    def _add_segment(self) -> None:
+        for first in range(0, self._waiting.shape[1], 8):
+            rows = slice(first, first + 8)
+            segment = self._waiting[:, rows] - self._waiting[:, rows].mean(axis=-1, keepdims=True)
+            segment *= self._window
+            (x, y), (xx, yy) = fft.rfft(segment), self._powers[:, rows]
+            _accumulate(x, y, xx, yy, self._cross[rows])
+        self._segments += 1
+        hop = len(self._window) // 2 if self._segments < _OVERLAPPED else len(self._window)
+        self._filled -= hop
+        self._waiting[..., : self._filled] = self._waiting[..., hop:]
 
     @property
     def densities(self) -> Real:
@@ -62,6 +76,16 @@ class Spectra:
         size = np.sqrt(given[live] * np.maximum(recorded[live], 1e-300))
         cross = (self._cross[live] / size[:, None]).mean(axis=0) * weights
         return best_overlap(self.frequency, cross, band)
+
+
+@compiled
+def _accumulate(x: Complex, y: Complex, xx: Real, yy: Real, xy: Complex) -> None:
+    for row in range(len(x)):
+        for k in range(x.shape[1]):
+            a, b = x[row, k], y[row, k]
+            xx[row, k] += a.real * a.real + a.imag * a.imag
+            yy[row, k] += b.real * b.real + b.imag * b.imag
+            xy[row, k] += a.conjugate() * b
 
 
 class Pearson:

@@ -53,7 +53,10 @@ class RecordingSystem:
             k: Value(Origin("paper", paper, note=q.note), q.value) for k, q in file.quoted.items()
         }
         if self.saved:
-            return replace(self.saved, values={**self.saved.values, **quoted})
+            lacking = ", ".join(c for c in file.system.cells if not self.saved.has_cell(c))
+            note = f"the saved extraction has no {lacking}; the system runs without"
+            warnings = (*self.saved.warnings, *[note] * bool(lacking))
+            return replace(self.saved, values={**self.saved.values, **quoted}, warnings=warnings)
         in_path = {cell for block in file.blocks.values() for _, cell, _ in cells_of(block)}
         failed = {name: each for name, each in found.items() if each.status != "ok"}
         for name in sorted(failed.keys() & in_path):

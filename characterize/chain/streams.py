@@ -1,14 +1,18 @@
-"""What all streaming blocks share: seeds, a queue of samples and a count of events."""
+"""What all streaming blocks share: seeds, threads, a queue of samples and a count of events."""
 
 import zlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from characterize.spice.results import Real
+
+T = TypeVar("T")
 
 Bits = NDArray[np.uint8]
 Codes = NDArray[np.int64]
@@ -21,6 +25,18 @@ Density = Callable[[Real], Real]
 def generator(seed: int, name: str, *more: int) -> np.random.Generator:
     """Each block draws from its own stream, so adding a block moves no other's numbers."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), *more])
+
+
+def ahead(items: Iterable[T], depth: int = 6) -> Iterator[T]:
+    """The same items, none of them None, made up to `depth` in advance by a thread of their own."""
+    source, pool = iter(items), ThreadPoolExecutor(1)
+    try:
+        coming = deque(pool.submit(next, source, None) for _ in range(depth))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, source, None))
+            yield item
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Backlog:

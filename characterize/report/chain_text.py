@@ -5,6 +5,7 @@ from pathlib import Path
 
 from characterize.chain.run import ChainResult
 from characterize.inputs.writing import write_together
+from characterize.report.page import HTML_NAME, Gallery, Page
 from characterize.report.tables import TextTable, format_value, to_csv
 from characterize.testbenches.results import Axis, Curve
 
@@ -27,17 +28,19 @@ def chain_tables(result: ChainResult) -> list[TextTable]:
 
 
 def write_chain(result: ChainResult, folder: Path) -> None:
-    """The extraction, the metrics, each table as CSV, and each curve as CSV and as a plot."""
-    from characterize.report.plots import plot_curve, to_png
+    """The datasheet, the extraction, the metrics and each table, and each curve with its plot."""
+    from characterize.report.datasheet import detail_blocks, warning_blocks
 
     files: dict[str, bytes | str] = {
         "extraction.json": result.extraction.to_json(),
         "metrics.csv": to_csv([result.to_row()]),
     }
+    blocks = [chain_tables(result)[0], *warning_blocks(result.warnings)]
+    page = Page(result.title, result.name, [*blocks, *detail_blocks(result.curves, result.tables)])
+    pictures = (p for block in page.blocks if isinstance(block, Gallery) for p in block.pictures)
+    files |= {HTML_NAME: page.to_html(), **{each.file: each.content for each in pictures}}
     files |= {f"{key}.csv": to_csv(table.rows) for key, table in result.tables.items()}
-    for key, curve in result.curves.items():
-        files[f"{key}.csv"] = to_csv(_curve_rows(curve))
-        files[f"{key}.png"] = to_png(plot_curve(curve))
+    files |= {f"{key}.csv": to_csv(_curve_rows(curve)) for key, curve in result.curves.items()}
     write_together(folder, files)
 
 

@@ -12,7 +12,7 @@ from scipy import constants, signal
 from characterize.chain.blocks import Electrode, Electrodes, Load, Multiplexer, SarConverter
 from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.noise import ColouredNoise, folded
-from characterize.chain.blocks.servo import DAC_CLOCKS, DeltaSigma
+from characterize.chain.blocks.servo import DAC_CLOCKS, DeltaSigma, modulated
 from characterize.chain.transfer import Transfer, fit_transfer
 
 
@@ -106,6 +106,6 @@ def test_the_modulator_equals_one_that_is_stepped_clock_by_clock(seed):
     phase, duties, decay = rng.random(), rng.random(4), math.exp(-2 * math.pi * 40e3 / 1e6)
     carries = np.diff(np.floor(phase + np.cumsum([0, *np.repeat(duties, DAC_CLOCKS)])))
     stepped = signal.lfilter([1 - decay], [1, -decay], carries - np.repeat(duties, DAC_CLOCKS))
-    modulator = DeltaSigma(np.array([phase]), 40e3, 1e6 / DAC_CLOCKS)
-    errors = [modulator.step(np.array([duty]))[0] - duty for duty in duties]
+    modulator = DeltaSigma.starting_at(np.array([phase]), 40e3, 1e6 / DAC_CLOCKS)
+    errors = [modulated(modulator, np.array([duty]))[0] - duty for duty in duties]
     assert errors[1:] == pytest.approx(stepped.reshape(4, -1).mean(axis=1)[1:], abs=2e-5)

@@ -7,6 +7,7 @@ import numpy as np
 
 from characterize.chain.blocks.electrode import Load
 from characterize.chain.blocks.filters import AnalogFilter, HeldFilter
+from characterize.chain.blocks.kernels import Curve, add_outer, by_time, limit
 from characterize.chain.blocks.leak import Leak, Stage
 from characterize.chain.blocks.noise import ColouredNoise, folded
 from characterize.chain.extraction import Extraction, Lookup
@@ -30,7 +31,15 @@ class Feedback:
 
 @dataclass(frozen=True)
 class AmplifierModel:
-    """A response, then a static curve. Noise and offset are referred to the input."""
+    """A response, then a static curve. Noise and offset are referred to the input.
+
+    `gain` is in V/V and `gain_sigma` relative; `offset_sigma` is in volts.
+
+    >>> flat, wire = Lookup((1.0, 1e4), (1e-8, 1e-8)), Lookup((-1.0, 1.0), (-1.0, 1.0))
+    >>> model = AmplifierModel("mine", 100, Transfer.low_pass(100, 5e3), flat, wire, Load())
+    >>> round(abs(complex(model.response(5e3))), 1)
+    70.7
+    """
 
     name: str
     gain: float
@@ -112,6 +121,11 @@ class Amplifier:
     The input comes at `oversampling` times the output's `rate`. With `held`, each input sample
     is a step that lasts until the next, as behind a multiplexer. `source_noise` is a density at
     the input. Noise above half the rate folds into the samples, as it does in a recorder.
+
+    >>> flat, wire = Lookup((1.0, 1e4), (1e-8, 1e-8)), Lookup((-1.0, 1.0), (-1.0, 1.0))
+    >>> model = AmplifierModel("mine", 100, Transfer.low_pass(100, 5e3), flat, wire, Load())
+    >>> Amplifier(model, 20e3, 2, noisy=False).process(np.full((2, 99), 1e-3))[:, -1].round(3)
+    array([0.1, 0.1])
     """
 
     def __init__(
@@ -146,19 +160,23 @@ class Amplifier:
         )
         density = model.sampled(lambda f: model.noise_density(f) + source_noise(f), rate)
         rng = generator(seed, f"{model.name} noise")
-        self._noise = ColouredNoise(density, rate, channels, rng) if noisy else None
+        self._noise = ColouredNoise(density, rate, channels, rng, model.gain) if noisy else None
+        self._curve = Curve.through(*model.static_curve.arrays)
 
     def process(self, samples: Real, common: Real | None = None) -> Real:
         """`common`, of shape (n,), is the common-mode voltage at the inputs."""
-        if common is not None:
-            samples = samples + self._leaks * common
         linear = samples
+        if common is not None:
+            linear = np.array(samples, float, order="F")
+            add_outer(linear.T, np.array(common, float), self._leaks.ravel(), np.zeros(len(linear)))
+        if not linear.shape[1]:
+            return linear
         for block in self._path:
             linear = block.process(linear)
+        scans = by_time(linear)
         if self._noise:
-            linear += self.model.gain * self._noise.take(linear.shape[1])
-        linear += self.model.gain * self.offsets
-        linear *= self.gains
-        low, high = self.model.linear_range
-        self.clipping.count((linear < low) | (linear > high))
-        return self.model.static_curve(linear)
+            self._noise.add_to(scans.T)
+        offsets, gains = self.model.gain * self.offsets.ravel(), self.gains.ravel()
+        self.clipping.events += limit(scans, offsets, gains, self._curve, *self.model.linear_range)
+        self.clipping.chances += scans.size
+        return scans.T

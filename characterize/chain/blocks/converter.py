@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from characterize.chain.blocks.kernels import Curve, look_up
+from characterize.chain.blocks.noise import Normals
 from characterize.chain.streams import Codes, Tally, generator
+from characterize.measure.converters import bit_columns
 from characterize.spice.results import Real
-
-
-def bit_columns(codes: Codes, bits: int) -> Codes:
-    """Each code's bits along a new last axis, the least significant first."""
-    return (codes[..., None] >> np.arange(bits)) & 1
 
 
 def capacitor_levels(bits: int, unit_sigma: float, rng: np.random.Generator) -> Real:
@@ -22,7 +20,11 @@ class SarConverter:
     """Converts ±`full_scale` volts to codes from 0 to 2^bits − 1.
 
     `unit_sigma` is the unit capacitor's relative mismatch. `noise` and `offset` are the
-    comparator's, in volts; the noise is drawn once for each conversion.
+    comparator's, in volts; the noise is drawn once for each conversion. `inl` moves the start of
+    each code, in steps.
+
+    >>> SarConverter(3, full_scale=1.0).process(np.array([-0.9, 0.1, 2.0])).tolist()
+    [0, 4, 7]
     """
 
     def __init__(
@@ -34,20 +36,20 @@ class SarConverter:
         noise: float = 0.0,
         offset: float = 0.0,
         seed: int = 0,
+        inl: Real | float = 0.0,
     ) -> None:
         self.bits, self.full_scale, self.noise = bits, full_scale, noise
         self.step, self.top, self.clipping = 2 * full_scale / 2**bits, 2**bits - 1, Tally()
-        self._rng, self._offset, self._is_ideal = (
-            generator(seed, "converter"),
-            offset,
-            not unit_sigma,
-        )
-        units = capacitor_levels(bits, unit_sigma, self._rng)
-        levels = (units / (units[-1] + 1) * 2 - 1) * full_scale + offset
+        rng = generator(seed, "converter")
+        units = capacitor_levels(bits, unit_sigma, rng)
+        self._normals = Normals(rng)
+        levels = (units / (units[-1] + 1) * 2 - 1) * full_scale + offset + inl * self.step
         # The search can only end differently where the input crosses a level, so it is run once
         # for each interval. Mismatch then gives the same wide and missing codes as in silicon.
-        self._edges = np.sort(levels[1:])
-        self._codes = _search(np.append(-np.inf, self._edges), levels, bits)
+        edges = np.sort(levels[1:])
+        edges = np.append(edges[0] - self.step, edges)
+        #: Each code against the voltage at which it starts.
+        self.staircase = Curve.of_steps(edges, _search(edges, levels, bits).astype(float))
 
     def process(self, volts: Real) -> Codes:
         """Any shape, with time as the last axis."""
@@ -56,18 +58,19 @@ class SarConverter:
         return codes
 
     def convert(self, volts: Real) -> Codes:
-        """Without noise, and without counting: for a loop that converts one scan at a time."""
-        if self._is_ideal:
-            steps = (volts + (self.full_scale - self._offset)) / self.step
-            return np.clip(steps, 0, self.top).astype(np.int64)
-        return self._codes[self._edges.searchsorted(volts, "right")]
+        """Without noise, and without counting."""
+        codes = np.array(volts, float, order="F")
+        look_up(self.staircase, codes.ravel("F"))
+        return codes.astype(np.int64)
 
     def comparator_noise(self, shape: tuple[int, ...]) -> Real:
-        return self.noise * self._rng.standard_normal(shape[::-1]).T
+        return self.noise * self._normals.fill(np.empty(shape[::-1])).T
 
     def to_volts(self, codes: Codes) -> Real:
         """The middle of each code's ideal interval."""
-        return (codes + 0.5) * self.step - self.full_scale
+        volts = codes * self.step
+        volts += self.step / 2 - self.full_scale
+        return volts
 
 
 def _search(volts: Real, levels: Real, bits: int) -> Codes:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from characterize.chain.blocks.converter import SarConverter, bit_columns
+from characterize.chain.blocks.converter import SarConverter
+from characterize.chain.blocks.kernels import Curve, by_time, compiled, look_up
 from characterize.chain.extraction import Lookup
 from characterize.chain.streams import Codes, Tally
+from characterize.measure.converters import bit_columns
 from characterize.spice.results import Real
 
 BITS = 8
@@ -32,8 +34,9 @@ class Decoder:
 
     def __call__(self, codes: Conversions) -> Real:
         dac_step = (self.dac_levels[-1] - self.dac_levels[0]) / TOP
-        residue = (codes.adc - TOP / 2) * self.adc_step
-        return self.dac_levels[codes.dac] - codes.template * dac_step + residue
+        volts = (self.dac_levels - TOP / 2 * self.adc_step).take(codes.dac.T).T
+        volts += codes.adc * self.adc_step
+        return volts - codes.template * dac_step if codes.template.any() else volts
 
     @classmethod
     def fitted(cls, volts: Real, codes: Conversions) -> "Decoder":
@@ -64,7 +67,7 @@ class DeltaLoop:
         threshold: float,
         lms_step: float,
     ) -> None:
-        self.levels, self._curve, self._adc = levels, curve.arrays, adc
+        self.levels, self._curve, self._adc = levels, Curve.through(*curve.arrays), adc
         steps = (np.arange(TOP + 1) - TOP / 2) / codes_per_step
         self._updates = np.sign(steps).astype(np.int64) * (abs(steps) > threshold)
         self._updates[[0, TOP]] = -1, 1
@@ -77,35 +80,50 @@ class DeltaLoop:
         self, volts: Real, gains: Real | None = None, taps: Codes | None = None
     ) -> Conversions:
         """`gains`, relative, and `taps`, the template's tap or −1, are of shape (n,)."""
-        inputs, count = np.ascontiguousarray(volts.T), volts.shape[1]
-        adc, dac, template = np.zeros((3, *inputs.shape), np.int64)
+        inputs, count = by_time(volts), volts.shape[1]
+        adc, dac, template = codes = np.zeros((3, *inputs.shape), np.int64)
         if not count:
             return Conversions(adc.T, dac.T, template.T)
         if self._code is None:  # as if it had already found the offsets
             self._code = np.argmin(abs(inputs[0][:, None] - self.levels), axis=1)
             self._templates, self._signal = np.zeros((TEMPLATE_TAPS, len(volts))), self._code * 1.0
-        code, before, noise = self._code, self._signal, self._adc.comparator_noise(volts.shape).T
-        gains = np.ones(count) if gains is None else gains
-        for n, tap in enumerate([-1] * count if taps is None else taps.tolist()):
-            dac[n] = code
-            if tap >= 0:
-                dac[n] = np.clip(code + np.rint(self._templates[tap]), 0, TOP)
-                template[n] = dac[n] - code
-            held = np.interp(gains[n] * (inputs[n] - self.levels[dac[n]]), *self._curve)
-            adc[n] = read = self._adc.convert(held + noise[n])
-            signal = dac[n] + self._residues[read]
-            if tap >= 0:
-                signal -= self._templates[tap]
-                self._learn(tap, read, signal - before)
-            before = signal
-            code = np.minimum(np.maximum(code + self._updates[read], 0), TOP)
-        self._code, self._signal = code, before
+        _track(
+            inputs, by_time(self._adc.comparator_noise(volts.shape)),
+            np.ones(count) if gains is None else gains,
+            np.full(count, -1) if taps is None else taps,
+            self.levels, self._curve, self._adc.staircase, self._updates, self._residues,
+            self._lms_step, self._code, self._signal, self._templates, codes,
+        )  # fmt: skip
         saturated, at_end = (adc == 0) | (adc == TOP), (dac == 0) | (dac == TOP)
         self.clipping.count(saturated & at_end)
         self.overload.count(saturated & ~at_end)
         return Conversions(adc.T, dac.T, template.T)
 
-    def _learn(self, tap: int, read: Codes, error: Real) -> None:
-        saturated = (read == 0) | (read == TOP)
-        lesson = np.where(saturated, self._updates[read], self._lms_step * error)
-        self._templates[tap] = np.clip(self._templates[tap] + lesson, -TOP, TOP)
+
+@compiled
+def _track(
+    inputs: Real, noise: Real, gains: Real, taps: Codes, levels: Real, curve: Curve, adc: Curve,
+    updates: Codes, residues: Real, lms_step: float, code: Codes, before: Real, templates: Real,
+    output: Codes,
+) -> None:  # fmt: skip
+    """It updates `code`, `before` and `templates`, and fills `output` as `Conversions`."""
+    held = np.empty(inputs.shape[1])
+    for n in range(len(inputs)):
+        tap, dacs = taps[n], output[1, n]
+        for c in range(len(held)):
+            template = int(np.rint(templates[tap, c])) if tap >= 0 else 0
+            dacs[c] = min(max(code[c] + template, 0), TOP)
+            held[c] = gains[n] * (inputs[n, c] - levels[dacs[c]])
+        look_up(curve, held)
+        held += noise[n]
+        look_up(adc, held)
+        for c in range(len(held)):
+            read, dac = int(held[c]), dacs[c]
+            output[0, n, c], output[2, n, c] = read, dac - code[c]
+            signal = dac + residues[read]
+            if tap >= 0:
+                signal -= templates[tap, c]
+                lesson = lms_step * (signal - before[c]) if 0 < read < TOP else updates[read]
+                templates[tap, c] = min(max(templates[tap, c] + lesson, -TOP), TOP)
+            before[c] = signal
+            code[c] = min(max(code[c] + updates[read], 0), TOP)

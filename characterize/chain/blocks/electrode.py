@@ -1,5 +1,6 @@
 """Electrodes, and the mains interference that reaches all of them alike."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from characterize.chain.blocks.filters import AnalogFilter
+from characterize.chain.blocks.kernels import add_outer, by_time
 from characterize.chain.blocks.noise import ColouredNoise
 from characterize.chain.streams import Backlog, generator
 from characterize.chain.transfer import Transfer
@@ -22,7 +24,13 @@ _BODY_TEMPERATURE = ZERO_CELSIUS + 37
 
 @dataclass(frozen=True)
 class Electrode:
-    """A resistance in series with a leaky double layer, against a much larger reference."""
+    """A resistance in series with a leaky double layer, against a much larger reference.
+
+    In ohms, farads and volts.
+
+    >>> round(abs(Electrode(1e3, 1e-9).impedance(np.array([1e3])))[0] / 1e3)
+    159
+    """
 
     resistance: Ohms = 1e3
     capacitance: Farads = 10e-6
@@ -37,7 +45,13 @@ class Electrode:
 
 @dataclass(frozen=True)
 class Load:
-    """An amplifier's input, as the electrode sees it."""
+    """An amplifier's input, as the electrode sees it.
+
+    In siemens and farads.
+
+    >>> Load(capacitance=10e-12).conductance
+    0.0
+    """
 
     conductance: float = 0.0
     capacitance: float = 0.0
@@ -50,6 +64,10 @@ class Electrodes:
 
     With `noisy=False` the noise is left to `Amplifier(source_noise=...)`, which also folds in
     what lies above half the rate.
+
+    >>> electrodes = Electrodes(Electrode(offset=0), Load(), rate=1e3, channels=2, noisy=False)
+    >>> electrodes.process(np.ones((2, 100)))[:, -1].round(3)
+    array([1., 1.])
     """
 
     def __init__(
@@ -65,6 +83,7 @@ class Electrodes:
         rng = generator(seed, "electrodes")
         self._electrode, self.divider = electrode, _divider(electrode, load)
         self._filter = AnalogFilter(self.divider, rate)
+        self._common_filter = deepcopy(self._filter)
         self._mismatch, spread = rng.standard_normal((channels, 2, 1)).transpose(1, 0, 2)
         self._mismatch *= electrode.mismatch
         conductance = load.conductance if load.dc_conductance is None else load.dc_conductance
@@ -82,16 +101,24 @@ class Electrodes:
         """`samples` is (channels, n). Unequal impedances make part of `common`, (n,), a signal."""
         common = np.zeros(samples.shape[1]) if common is None else common
         self._common.add(common)
-        divided = self._filter.process(np.vstack([samples, common]))
-        count = divided.shape[1]
-        output = divided[:-1] + self._mismatch * (divided[-1] - self._common.take(count))
-        output += self.offsets
-        return output + self._noise.take(count) if self._noise else output
+        scans, divided = (
+            by_time(self._filter.process(samples)),
+            self._common_filter.process(common[None])[0],
+        )
+        lost = divided - self._common.take(len(divided))
+        add_outer(scans, lost, self._mismatch.ravel(), self.offsets.ravel())
+        return self._noise.add_to(scans.T) if self._noise else scans.T
 
 
 @dataclass(frozen=True)
 class Mains:
-    """The common-mode voltage that the power line couples onto the body."""
+    """The common-mode voltage that the power line couples onto the body.
+
+    In volts and hertz.
+
+    >>> Mains(1.0, 50.0, harmonics=0).common_mode(start=5, count=1, rate=1e3)
+    array([1.])
+    """
 
     amplitude: Level = 1e-3  # peak
     frequency: Hertz = 60.0

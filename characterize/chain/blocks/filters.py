@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
+from characterize.chain.blocks.kernels import add_sections, by_time, cascade, convolved
 from characterize.chain.transfer import Transfer, real_solution
 from characterize.spice.results import Complex, Real
 
@@ -43,26 +44,22 @@ class AnalogFilter:
         self._taps = self._remainder(share, transfer(share * rate) * shape(share * rate))
         self._keep_every, self._skip = keep_every, 0
         self._history: Real | None = None
-        self._states: list[Real] = []
+        self._recursions = _Recursions(self._sections)
 
     def process(self, samples: Real) -> Real:
         """From (channels, n) to (channels, about n / keep_every)."""
         reach = len(self._taps) // 2
         if not samples.shape[1]:
             return samples
+        scans = by_time(samples)
         if self._history is None:
-            self._history = np.repeat(samples[:, :1], reach, axis=1)
-            self._states = [samples[:, :1] * signal.lfilter_zi(*each) for each in self._sections]
-        known = np.hstack([self._history, samples])
-        count = max(known.shape[1] - 2 * reach, 0)
-        self._history = known[:, count:].copy()
-        output = ndimage.convolve1d(known, self._taps, axis=1)[:, reach : reach + count]
-        for i, section in enumerate(self._sections if count else ()):
-            part, self._states[i] = signal.lfilter(
-                *section, known[:, reach : reach + count], zi=self._states[i]
-            )
-            output += part
-        kept = output[:, self._skip :: self._keep_every]
+            self._history = np.repeat(scans[:1], reach, axis=0)
+        known = np.concatenate([self._history, scans]) if reach else scans
+        count = max(len(known) - 2 * reach, 0)
+        self._history = known[count:].copy()
+        output = convolved(known, self._taps, count)
+        self._recursions.add(known[reach : reach + count], output)
+        kept = output[self._skip :: self._keep_every].T
         self._skip = (self._skip - count) % self._keep_every
         return kept
 
@@ -85,23 +82,34 @@ class HeldFilter:
 
     def __init__(self, transfer: Transfer, rate: float) -> None:
         self._direct = transfer.direct
-        self._sections = []
+        sections = []
         for pole, residue in transfer.terms:
             if pole.imag >= 0:
                 decay = np.exp(2 * np.pi * pole / rate)
-                self._sections.append(_section(pole, decay, residue / pole * (decay - 1)))
-        self._states: list[Real] = []
+                sections.append(_section(pole, decay, residue / pole * (decay - 1)))
+        self._recursions = _Recursions(sections)
 
     def process(self, samples: Real) -> Real:
-        if not samples.shape[1]:
-            return samples
-        if not self._states:
-            self._states = [samples[:, :1] * signal.lfilter_zi(*each) for each in self._sections]
-        output = self._direct * samples
-        for i, section in enumerate(self._sections):
-            part, self._states[i] = signal.lfilter(*section, samples, zi=self._states[i])
-            output += part
-        return output
+        scans = by_time(samples)
+        output = self._direct * scans
+        self._recursions.add(scans, output)
+        return output.T
+
+
+class _Recursions:
+    """Sections side by side, which start as if the first sample had always been there."""
+
+    def __init__(self, sections: list[tuple[Real, Real]]) -> None:
+        self._sections, self._rest = np.zeros((len(sections), 6)), np.zeros((len(sections), 2, 1))
+        for row, rest, (above, below) in zip(self._sections, self._rest, sections, strict=True):
+            row[: len(above)], row[3 : 3 + len(below)] = above, below
+            rest[: len(below) - 1, 0] = signal.lfilter_zi(above, below)
+        self._state: Real | None = None
+
+    def add(self, scans: Real, output: Real) -> None:
+        if len(scans) and len(self._sections):
+            self._state = self._rest * scans[0] if self._state is None else self._state
+            add_sections(scans, self._sections, self._state, output)
 
 
 class DigitalFilter:
@@ -120,9 +128,8 @@ class DigitalFilter:
         if not samples.shape[1]:
             return samples
         if self._state is None:
-            self._state = signal.sosfilt_zi(self._sections)[:, None] * samples[:, :1]
-        output, self._state = signal.sosfilt(self._sections, samples, zi=self._state)
-        return output
+            self._state = signal.sosfilt_zi(self._sections)[:, :, None] * samples[:, 0]
+        return cascade(by_time(samples), self._sections, self._state).T
 
 
 def _section(pole: complex, decay: complex, gain: complex) -> tuple[Real, Real]:

@@ -14,13 +14,22 @@ _TO_STAY, _TO_REGAIN = 1 / 5, 1 / 10
 
 
 def to_bits(words: NDArray[np.integer], width: int) -> Bits:
-    """From (frames, words) to (frames, words × width), the most significant bit first."""
+    """From (frames, words) to (frames, words × width), the most significant bit first.
+
+    >>> to_bits(np.array([[5, 1]]), 3).tolist()
+    [[1, 0, 1, 0, 0, 1]]
+    """
     frames, count = words.shape
     bits = np.unpackbits(np.ascontiguousarray(words, ">u2").view(np.uint8))
     return bits.reshape(frames, count, 16)[:, :, 16 - width :].reshape(frames, count * width)
 
 
 def to_words(bits: Bits, width: int) -> Codes:
+    """From (frames, words × width) back to (frames, words). A word has up to 16 bits.
+
+    >>> to_words(np.array([[1, 0, 1, 0, 0, 1]]), 3).tolist()
+    [[5, 1]]
+    """
     frames, count = len(bits), bits.shape[1] // width
     padded = np.zeros((frames, count, 16), np.uint8)
     padded[:, :, 16 - width :] = bits.reshape(frames, count, width)
@@ -39,7 +48,11 @@ def check_parity(words: Codes) -> tuple[Codes, Flags]:
 
 @dataclass(frozen=True)
 class Frame:
-    """A layout with one character a bit: `0` or `1` for a sync bit, and `.` for payload."""
+    """A layout with one character a bit: `0` or `1` for a sync bit, and `.` for payload.
+
+    >>> Frame("10..").pack(np.array([[1, 1], [0, 0]])).tolist()
+    [1, 0, 1, 1, 1, 0, 0, 0]
+    """
 
     layout: str
 
@@ -79,6 +92,9 @@ class Deframer:
 
     The pattern must then show in two frames running. What was passed over comes out as lost
     frames, so that later samples keep their place in time.
+
+    >>> Deframer(Frame("10..")).process(np.array([1, 0, 1, 1], np.uint8))[0].tolist()
+    [[1, 1]]
     """
 
     def __init__(self, frame: Frame) -> None:

@@ -6,14 +6,11 @@ It sets the lower corner, so that corner moves with the signal, which no static 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
+from characterize.chain.blocks.kernels import Curve, by_time, compiled, look_up
 from characterize.chain.extraction import Lookup
 from characterize.chain.transfer import Transfer, real_solution
 from characterize.spice.results import Complex, Real
-
-#: The share of the lower corner's time constant over which the leaked charge counts as constant.
-_STRIDE = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,23 +47,32 @@ class Leak:
         slopes = np.minimum(np.diff(currents) / np.diff(volts) - 1, 1 / self._poles.sum())
         excess = np.append(0, np.cumsum(slopes * np.diff(volts)))
         excess -= np.interp(0, volts, excess)
-        self._excess = volts - self._at_once * excess, excess
-        self._stride = max(int(_STRIDE * rate / (2 * np.pi * stage.corner)), 1)
-        self._added, self._state = np.zeros((0, 1)), np.zeros((0, 2))
+        self._excess = Curve.through(volts - self._at_once * excess, excess)
+        self._state: Real | None = None
 
     def process(self, linear: Real) -> Real:
         """Both are of shape (channels, n)."""
-        if not len(self._state):
-            self._added, self._state = np.zeros((len(linear), 1)), np.zeros((len(linear), 2))
-        output, added, state = linear.copy(), self._added, self._state
-        for start in range(0, linear.shape[1], self._stride):
-            part = output[:, start : start + self._stride]
-            excess = np.interp(part + added, *self._excess)
-            coming, state = signal.lfilter(self._later, self._poles, excess, zi=state)
-            part += self._at_once * excess + np.hstack([added, coming[:, :-1]])
-            added = coming[:, -1:]
-        self._added, self._state = added, state
-        return output
+        if self._state is None:
+            self._state = np.zeros((3, len(linear)))
+        recursion = np.array([self._at_once, *self._later, *self._poles[1:]])
+        return _leaked(by_time(linear), self._excess, recursion, self._state).T
+
+
+@compiled
+def _leaked(linear: Real, curve: Curve, recursion: Real, state: Real) -> Real:
+    at_once, b0, b1, a1, a2 = recursion
+    output, added, near, far = np.empty_like(linear), state[0], state[1], state[2]
+    excess = np.empty(linear.shape[1])
+    for n in range(len(linear)):
+        for c in range(len(excess)):
+            output[n, c] = excess[c] = linear[n, c] + added[c]
+        look_up(curve, excess)
+        for c in range(len(excess)):
+            output[n, c] += at_once * excess[c]
+            added[c] = coming = b0 * excess[c] + near[c]
+            near[c] = b1 * excess[c] - a1 * coming + far[c]
+            far[c] = -a2 * coming
+    return output
 
 
 def _numerator(stage: Stage, denominator: Real, rate: float) -> Real:

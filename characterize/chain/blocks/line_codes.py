@@ -65,7 +65,11 @@ class LineCode(ABC):
 
 
 class Manchester(LineCode):
-    """A one is low then high, and a zero is high then low. The second chip decides."""
+    """A one is low then high, and a zero is high then low. The second chip decides.
+
+    >>> Manchester().encode(np.array([1, 0], np.uint8)).tolist()
+    [0, 1, 1, 0]
+    """
 
     def encode(self, bits: Bits) -> Bits:
         pairs = bits.astype(_PAIR)
@@ -84,7 +88,11 @@ class Manchester(LineCode):
 
 
 class Miller(LineCode):
-    """The level changes in the middle of a one, and between two zeros."""
+    """The level changes in the middle of a one, and between two zeros.
+
+    >>> Miller().encode(np.array([1, 0, 0], np.uint8)).tolist()
+    [0, 1, 1, 1, 0, 0]
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -113,7 +121,11 @@ class Miller(LineCode):
 
 
 def prbs7(count: int) -> Bits:
-    """The sequence of x⁷ + x⁶ + 1, which repeats after 127 bits."""
+    """The sequence of x⁷ + x⁶ + 1, which repeats after 127 bits.
+
+    >>> int(prbs7(127).sum())
+    64
+    """
     bits = [1] * 7
     while len(bits) < 127:
         bits.append(bits[-7] ^ bits[-6])

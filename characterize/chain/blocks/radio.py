@@ -65,11 +65,28 @@ class Radio(ABC):
 
 
 class Fsk(Radio):
-    """Two orthogonal tones, detected without their phase: the larger envelope wins."""
+    """Two orthogonal tones, detected without their phase: the larger envelope wins.
+
+    `snr` is a ratio. `wander` is the variance, in rad², that the carrier's phase gains in one
+    chip, and `index` is the tones' distance over the chip rate.
+
+    >>> round(Fsk(snr=10).error_rate, 5)
+    0.00337
+    """
+
+    def __init__(
+        self, snr: float, *, seed: int = 0, wander: float = 0.0, index: float = 1.0
+    ) -> None:
+        # A wandering phase takes from the right tone, and gives the wrong one noise: to first order.
+        half = wander / 2
+        kept = 2 * (half + math.expm1(-half)) / half**2 if half > 1e-6 else 1.0
+        super().__init__(snr * kept, seed=seed)
+        self._other_noise = 1 + snr * wander / (2 * (math.pi * index) ** 2 + 2 * half**2)
 
     @property
     def error_rate(self) -> float:
-        return 0.5 * math.exp(-self.snr / 2)
+        both = 1 + self._other_noise
+        return self._other_noise / both * math.exp(-self.snr / both)
 
     @staticmethod
     def snr_for(error_rate: float) -> float:
@@ -77,11 +94,15 @@ class Fsk(Radio):
 
     def detect(self, chips: Bits) -> Flags:
         sent, other = self._envelope(self._amplitude, len(chips)), self._envelope(0, len(chips))
-        return (chips == 1) ^ (other > sent)
+        return (chips == 1) ^ (math.sqrt(self._other_noise) * other > sent)
 
 
 class Backscatter(Radio):
-    """Two reflection states, detected against the reader's own carrier."""
+    """Two reflection states, detected against the reader's own carrier.
+
+    >>> round(Backscatter(snr=4).error_rate, 5)  # the ratio, not decibels
+    0.00234
+    """
 
     @property
     def error_rate(self) -> float:
@@ -93,7 +114,11 @@ class Backscatter(Radio):
 
 
 class Ask(Radio):
-    """A zero lowers the carrier by `depth`. The envelope is compared with the middle level."""
+    """A zero lowers the carrier by `depth`. The envelope is compared with the middle level.
+
+    >>> Ask(snr=1e4, depth=0.2).process(np.array([1, 0, 1], np.uint8)).tolist()  # both are ratios
+    [1, 0, 1]
+    """
 
     def __init__(self, snr: float, depth: float, *, seed: int = 0) -> None:
         super().__init__(snr, seed=seed)
@@ -111,7 +136,12 @@ class Ask(Radio):
 
 
 class Link:
-    """Frames payloads, codes them, sends them and finds them again, counting what goes wrong."""
+    """Frames payloads, codes them, sends them and finds them again, counting what goes wrong.
+
+    >>> link = Link(Frame("1110010...."), Fsk(snr=100))
+    >>> link.process(np.array([[1, 0, 0, 1]], np.uint8))[0].tolist(), link.bit_error_rate
+    ([[1, 0, 0, 1]], 0.0)
+    """
 
     def __init__(self, frame: Frame, radio: Radio, code: LineCode | None = None) -> None:
         self.frame, self.radio, self.code = frame, radio, code

@@ -1,9 +1,11 @@
 """The loop around the chopped amplifier: oscillator ADC, integrator, and ΔΣ DAC."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from characterize.chain.blocks.kernels import Curve, by_time, compiled, look_up
 from characterize.chain.extraction import Lookup
 from characterize.chain.streams import Codes, Tally
 from characterize.spice.results import Real
@@ -14,46 +16,54 @@ _WRAP, _HALF = 2**WORD_BITS, 2 ** (WORD_BITS - 1)
 _LONGEST_MEMORY = 200  # clocks
 
 
-class DeltaSigma:
-    """A first-order modulator of 1000 clocks a sample, as the ADC's boxcar sees it behind the low-pass filter.
+class DeltaSigma(NamedTuple):
+    """A first-order modulator, as the ADC's boxcar sees it behind the low-pass filter.
 
     With a constant input its accumulator is a sawtooth that is known at any clock, and the output
     is the input less the sawtooth's steps. So a sample needs only the clocks at its end that the
     filter remembers, and the result is that of stepping through all thousand.
     """
 
-    def __init__(self, phases: Real, corner: float, rate: float) -> None:
+    #: Of the last clocks, the latest first.
+    weights: Real
+    #: Each channel's accumulator, and the same behind the filter.
+    phases: Real
+    filtered: Real
+
+    @classmethod
+    def starting_at(cls, phases: Real, corner: float, rate: float) -> "DeltaSigma":
         decay = math.exp(-2 * math.pi * corner / (rate * DAC_CLOCKS))
         clocks = min(math.ceil(5 * rate * DAC_CLOCKS / (2 * math.pi * corner)), _LONGEST_MEMORY)
-        self._ago = np.arange(clocks, dtype=float)[:, None]
-        self._weights = decay ** np.arange(clocks) / np.sum(decay ** np.arange(clocks))
-        self._phase, self._filtered = phases, phases
-
-    def step(self, duty: Real) -> Real:
-        """The share of one sample that is spent at the upper level, when `duty` is asked for."""
-        self._phase = (self._phase + DAC_CLOCKS * duty) % 1
-        sawtooth = self._phase - self._ago * duty
-        sawtooth -= np.floor(sawtooth)
-        before, self._filtered = self._filtered, self._weights @ sawtooth
-        return duty + (before - self._filtered) / DAC_CLOCKS
+        weights = decay ** np.arange(clocks)
+        return cls(weights / weights.sum(), phases.copy(), phases.copy())
 
 
-class OscillatorAdc:
+@compiled
+def modulated(modulator: DeltaSigma, duty: Real) -> Real:
+    """The share of one sample that is spent at the upper level, when `duty` is asked for."""
+    weights, phases, filtered = modulator
+    share = np.empty(len(duty))
+    for c in range(len(duty)):
+        phase = phases[c] + DAC_CLOCKS * duty[c]
+        phases[c], share[c], filtered[c] = phase - np.floor(phase), filtered[c], 0.0
+    for ago in range(len(weights)):
+        for c in range(len(duty)):
+            sawtooth = phases[c] - ago * duty[c]
+            filtered[c] += weights[ago] * (sawtooth - np.floor(sawtooth))
+    for c in range(len(duty)):
+        share[c] = duty[c] + (share[c] - filtered[c]) / DAC_CLOCKS
+    return share
+
+
+class OscillatorAdc(NamedTuple):
     """Two rings, each with a counter that is never reset. Their wrapped difference is the code."""
 
-    def __init__(self, rings: tuple[Lookup, Lookup], phases: Real, rate: float) -> None:
-        self._volts = rings[0].arrays[0]
-        self._cycles = [ring.arrays[1] / rate for ring in rings]
-        self._phases, self._last = phases.copy(), np.zeros(phases.shape[1], np.int64)
-
-    def step(self, volts: Real) -> Codes:
-        """`volts` is the mean over one sample."""
-        for phase, cycles in zip(self._phases, self._cycles, strict=True):
-            phase += np.interp(volts, self._volts, cycles)
-        self._phases %= _WRAP
-        first, second = self._phases.astype(np.int64)
-        before, self._last = self._last, first - second
-        return (self._last - before + _HALF) % _WRAP - _HALF
+    #: The cycles in one sample, against the mean voltage over it.
+    first: Curve
+    second: Curve
+    #: Of shape (2, channels), and each channel's last difference.
+    phases: Real
+    last: Codes
 
 
 class Servo:
@@ -76,12 +86,14 @@ class Servo:
         filter_corner: float,
         rng: np.random.Generator,
     ) -> None:
-        self._levels, self._gains, self._curve = levels, gains, curve.arrays
+        self._levels, self._gains, self._curve = levels, gains, Curve.through(*curve.arrays)
         self.dac_step = float(np.mean(np.diff(levels)))
         self._per_code = -math.expm1(-2 * math.pi * pole / rate) * lsb / self.dac_step
         self._top = levels.shape[1] - 1 - 1e-9
-        self._modulator = DeltaSigma(rng.random(len(levels)), filter_corner, rate)
-        self._adc = OscillatorAdc(rings, rng.random((2, len(levels))), rate)
+        self._modulator = DeltaSigma.starting_at(rng.random(len(levels)), filter_corner, rate)
+        first, second = (Curve.through(each.arrays[0], each.arrays[1] / rate) for each in rings)
+        phases, last = rng.random((2, len(levels))), np.zeros(len(levels), np.int64)
+        self._adc = OscillatorAdc(first, second, phases, last)
         self._range = rings[0].x[0], rings[0].x[-1]
         #: The integrator, in steps of the DAC.
         self.word = np.full(len(levels), self._top / 2)
@@ -101,23 +113,46 @@ class Servo:
 
     def process(self, volts: Real) -> Codes:
         """From (channels, n) volts to signed codes."""
-        inputs = np.ascontiguousarray(volts.T)
-        codes = np.empty(inputs.shape, np.int64)
-        amplified, words, errors = np.empty((3, *inputs.shape))
-        levels, word = self._levels.ravel(), self.word
-        pairs = np.arange(0, levels.size, self._levels.shape[1]) + np.array([[0], [1]])
-        for n, now in enumerate(inputs):
-            lower = word.astype(np.int64)
-            duty = word - lower
-            upper_share = self._modulator.step(duty)
-            # The amplifier sees the two levels in turn, never their mean.
-            at_lower, at_upper = np.interp(now - levels[pairs + lower], *self._curve)
-            amplified[n] = self._gains * (at_lower + upper_share * (at_upper - at_lower))
-            codes[n] = self._adc.step(amplified[n])
-            word = np.minimum(np.maximum(word + self._per_code * codes[n], 0), self._top)
-            words[n], errors[n] = word, upper_share - duty
-        self.word = word
-        self.adc_clipping.count((amplified < self._range[0]) | (amplified > self._range[1]))
-        self.dac_clipping.count((words == 0) | (words == self._top))
-        self._squares += float(np.sum(errors**2))
+        codes, beyond, at_end, squares = _follow(
+            by_time(volts), self._levels, self._gains, self._curve, self._modulator, self._adc,
+            self.word, self._per_code, self._top, *self._range,
+        )  # fmt: skip
+        for tally, events in ((self.adc_clipping, beyond), (self.dac_clipping, at_end)):
+            tally.events, tally.chances = tally.events + events, tally.chances + codes.size
+        self._squares += squares
         return codes.T
+
+
+@compiled
+def _follow(
+    inputs: Real, levels: Real, gains: Real, curve: Curve, modulator: DeltaSigma,
+    adc: OscillatorAdc, word: Real, per_code: float, top: float, low: float, high: float,
+) -> tuple[Codes, int, int, float]:  # fmt: skip
+    """The codes, how often the ADC and the DAC were out of range, and the modulator's error."""
+    codes, beyond, at_end, squares = np.empty(inputs.shape, np.int64), 0, 0, 0.0
+    count, (first, second, phases, last) = len(word), adc
+    duty, amplified, cycles = np.empty(count), np.empty(2 * count), np.empty((2, count))
+    for n in range(len(inputs)):
+        for c in range(count):
+            lower = int(word[c])
+            duty[c] = word[c] - lower
+            # The amplifier sees the two levels in turn, never their mean.
+            amplified[c] = inputs[n, c] - levels[c, lower]
+            amplified[count + c] = inputs[n, c] - levels[c, lower + 1]
+        upper_share = modulated(modulator, duty)
+        look_up(curve, amplified)
+        for c in range(count):
+            step = amplified[count + c] - amplified[c]
+            cycles[0, c] = cycles[1, c] = volts = gains[c] * (amplified[c] + upper_share[c] * step)
+            beyond += (volts < low) | (volts > high)
+        look_up(first, cycles[0])
+        look_up(second, cycles[1])
+        for c in range(count):
+            a, b = phases[0, c] + cycles[0, c], phases[1, c] + cycles[1, c]
+            a, b = a - _WRAP * np.floor(a / _WRAP), b - _WRAP * np.floor(b / _WRAP)
+            codes[n, c] = (int(a) - int(b) - last[c] + _HALF) % _WRAP - _HALF
+            phases[0, c], phases[1, c], last[c] = a, b, int(a) - int(b)
+            word[c] = min(max(word[c] + per_code * codes[n, c], 0.0), top)
+            at_end += (word[c] == 0) | (word[c] == top)
+            squares += (upper_share[c] - duty[c]) ** 2
+    return codes, beyond, at_end, squares

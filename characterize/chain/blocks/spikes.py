@@ -14,6 +14,13 @@ class SpikeDetector:
     """Band-passes, then flags each bin in which a channel falls below −`threshold` × σ.
 
     σ comes from the median magnitude in the first quarter of a second, which spikes hardly move.
+
+    `rate` and `band` are in hertz.
+
+    >>> volts = 1e-6 * np.sin(np.arange(8000) / 2.0)[None]
+    >>> volts[0, 6010] -= 1e-4
+    >>> int(SpikeDetector(20e3, bin_samples=20).process(volts)[0, 10:].argmax()) + 10
+    300
     """
 
     def __init__(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from characterize.chain.cells.couplings import keep_supply_gain
 from characterize.chain.cells.keeping import Keeper
 from characterize.chain.cells.large_signal import SmallSignal, fit_large_signal
 from characterize.chain.extraction import Lookup
@@ -20,6 +21,7 @@ def keep_amplifier(cell: Keeper) -> None:
     frequency, density = cell.series("noise")
     cell.keep("noise_v_rthz", Lookup.from_arrays(frequency, density), "input-referred")
     _large_signal(cell, _small_signal(cell, frequency[-1]))
+    keep_supply_gain(cell)
     if "zin_ohm" in found:
         farads = 1 / (2 * math.pi * cell.design.settings.mains_frequency * found["zin_ohm"])
         cell.keep("input_capacitance_f", farads, "zin_ohm, taken as a capacitance")

@@ -9,7 +9,7 @@ import numpy as np
 
 from characterize.chain.cells.keeping import Keeper
 from characterize.chain.cells.recipes import recipe_for
-from characterize.chain.extraction import Source, Value
+from characterize.chain.extraction import Lookup, Source, Value
 from characterize.chain.jobs import WorkBench, fields_of, listed
 from characterize.study.design.model import Design
 from characterize.study.point import Point
@@ -95,6 +95,9 @@ def _joined(request: Request, own: Outcome, samples: list[Outcome]) -> Extracted
         warnings.append(f"{message}. The spread leaves them out")
     spread = Source("simulated", design.name, note=f"{len(good)} mismatch samples, seed 0")
     values = {**own.values, **{key: Value(spread, v) for key, v in _spread(good).items()}}
+    if psrr := values.get("psrr_db"):  # of a clocked amplifier, which is measured at one frequency
+        flat = Lookup((1.0, 1e9), (10 ** (-(psrr.number or 0) / 20),) * 2)
+        values.setdefault("supply_gain", Value(replace(spread, note="psrr_db, held"), lookup=flat))
     given = design.values()
     point = {path: given[path] for path in (*_CONDITIONS, *design.written)}
     point = {path: list(v) if isinstance(v, tuple) else v for path, v in point.items()}
@@ -110,10 +113,11 @@ def _joined(request: Request, own: Outcome, samples: list[Outcome]) -> Extracted
 
 
 def _spread(samples: list[Mapping[str, float]]) -> dict[str, float]:
-    """`gain_db` gives `gain_sigma`, which is relative, and `cmrr_db` that of the rms leak."""
+    """`gain_db` gives `gain_sigma`, which is relative, and a rejection that of the rms leak."""
     found = {}
     if gains := [10 ** (each["gain_db"] / 20) for each in samples if "gain_db" in each]:
         found["gain_sigma"] = float(np.std(gains, ddof=1) / np.mean(gains))
-    if leaks := [10 ** (-each["cmrr_db"] / 10) for each in samples if "cmrr_db" in each]:
-        found["cmrr_db"] = -10 * math.log10(sum(leaks) / len(samples))
+    for key in ("cmrr_db", "psrr_db"):
+        if leaks := [10 ** (-each[key] / 10) for each in samples if key in each]:
+            found[key] = -10 * math.log10(sum(leaks) / len(samples))
     return found

@@ -6,7 +6,7 @@ where the leak acts, and one in the middle of the band.
 
 import math
 from collections.abc import Iterator
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -22,7 +22,11 @@ from characterize.chain.transfer import Transfer, fit_transfer
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
-from characterize.testbenches.amplifiers.amplifier.fixture import AmplifierDut, outputs, transient_deck
+from characterize.testbenches.amplifiers.amplifier.fixture import (
+    AmplifierDut,
+    outputs,
+    transient_deck,
+)
 from pyspice_cells.element import piecewise
 
 _SAMPLES, _PER_CYCLE = 256, 16
@@ -155,7 +159,7 @@ class _Fit:
         for run, linear, after in zip(self._runs, self._linear, self._filters, strict=True):
             if self._stage:
                 linear = Leak(self._stage, self._leak(unknowns), run.rate).process(linear)
-            ours = self._limited(copy(after).process(linear)[0, :_SAMPLES], unknowns)
+            ours = self._limited(deepcopy(after).process(linear)[0, :_SAMPLES], unknowns)
             errors.append((ours - run.output) / (run.level * self._swing))
         return np.concatenate([*errors, _SMOOTHING * np.diff(self._slopes(unknowns), 2)])
 

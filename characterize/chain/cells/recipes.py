@@ -6,6 +6,13 @@ from dataclasses import dataclass
 
 from characterize.chain.blocks.delta import BITS
 from characterize.chain.cells.amplifier_fit import keep_amplifier
+from characterize.chain.cells.couplings import (
+    keep_carrier_noise,
+    keep_converter,
+    keep_rectifier,
+    keep_regulator,
+    keep_ring_noise,
+)
 from characterize.chain.cells.keeping import Keeper, smooth_lookup
 from characterize.chain.extraction import Lookup
 
@@ -66,6 +73,8 @@ def _vco(cell: Keeper) -> None:
         if f"out_{ring}" in cell.found.curves["tuning"].series:
             curve = smooth_lookup(*cell.series("tuning", f"out_{ring}"))
             cell.keep(f"ring_{ring}_hz", curve, "against the differential input")
+    if "ring_b_hz" in cell.values:
+        keep_ring_noise(cell)
 
 
 _RECIPES = {
@@ -77,18 +86,21 @@ _RECIPES = {
     "chopper_amplifier": Recipe(
         ("gain_db", "f_high_hz", "zin_ohm", "power_w", "noise_vrms", "thd_percent",
          "offset_sigma_v"),
-        _chopper_amplifier, ("gain_db", "cmrr_db"), 6,  # each takes a periodic steady state
+        _chopper_amplifier, ("gain_db", "cmrr_db", "psrr_db"), 6,  # each takes a steady state
     ),
     "charge_sampler": Recipe(
         ("gain_db", "zin_ohm", "power_w", "window_s", "noise_vrms", "gain_cms_db", "noise_cms_vrms",
          "crosstalk_db", "compression_percent", "offset_sigma_v", "cm_gain_change_percent"),
-        _charge_sampler, ("cmrr_db",), 3,
+        _charge_sampler, ("cmrr_db", "psrr_db"), 3,
     ),
     "serializer": Recipe(("tau_s", "isolation_db", "pedestal_v", "power_w")),
     "comparator": Recipe(("noise_vrms", "offset_sigma_v", "energy_j", "power_w"), _comparator),
     "vco": Recipe(("gain_hz_per_v", "power_w", "driver_noise_vrms"), _vco),
-    "rectifier": Recipe(("efficiency", "link_efficiency", "iout_a")),
-    "regulator": Recipe(("efficiency",)),
+    "rectifier": Recipe(("efficiency", "link_efficiency", "iout_a", "ripple_vpp"), keep_rectifier),
+    "regulator": Recipe(("efficiency", "psrr_db"), keep_regulator),
+    "adc": Recipe(("lsb_v", "inl_lsb", "noise_vrms", "energy_j"), keep_converter),
+    "dac": Recipe(("lsb_v", "inl_lsb", "energy_j", "power_w"), keep_converter),
+    "fsk_oscillator": Recipe(("carrier_hz", "deviation_hz"), keep_carrier_noise),
     "doubler": Recipe(("pin_w",)),
 }  # fmt: skip
 

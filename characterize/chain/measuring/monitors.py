@@ -26,21 +26,26 @@ class Envelopes:
         self._window, rate = round(_ENVELOPE_SECONDS * plan.rate), plan.rate
         stop = notch if notch[0] > 0 and notch[1] < rate / 2 else None
         self._bands = {
-            band: ([DigitalFilter(band, rate, notch=stop) for _ in range(2)], Backlog(), Pearson())
+            band: (
+                [(DigitalFilter(band, rate, notch=stop), Backlog()) for _ in range(2)],
+                Pearson(),
+            )
             for band in bands
         }
 
     def add(self, given: Real, recorded: Real) -> None:
-        for filters, waiting, powers in self._bands.values():
-            both = np.array([f.process(x) for f, x in zip(filters, (given, recorded), strict=True)])
-            windows = waiting.whole_groups(both, self._window)
-            powers.add(*np.einsum("...n,...n", windows, windows))
+        for paths, powers in self._bands.values():
+            windows = (
+                waiting.whole_groups(band.process(samples), self._window)
+                for (band, waiting), samples in zip(paths, (given, recorded), strict=True)
+            )
+            powers.add(*(np.einsum("...n,...n", each, each) for each in windows))
 
     def report(self, findings: Findings) -> None:
         for row in findings.tables["bands"].rows:
             if found := self._bands.get((row["from_hz"], row["to_hz"])):  # type: ignore[arg-type]
-                row["envelope_correlation"] = found[2].value
-        if HIGH_GAMMA in self._bands and (errors := self._bands[HIGH_GAMMA][2].relative_errors()):
+                row["envelope_correlation"] = found[1].value
+        if HIGH_GAMMA in self._bands and (errors := self._bands[HIGH_GAMMA][1].relative_errors()):
             findings.add("high_gamma_error_percent", "Error of high-γ power", 100 * errors[1])
             findings.add("high_gamma_bias_db", "Bias of high-γ power", 10 * math.log10(errors[0]))
 

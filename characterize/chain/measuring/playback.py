@@ -14,7 +14,7 @@ from characterize.chain.recordings.recording import Recording
 from characterize.chain.spectra import Band, Spectra, thinned
 from characterize.chain.stages import AdcStage
 from characterize.chain.stages.wire import Wire
-from characterize.chain.streams import Backlog
+from characterize.chain.streams import Backlog, ahead
 from characterize.chain.system import Plan
 from characterize.chain.trial import FREQUENCY, TIME, Findings, Trial
 from characterize.spice.results import Real
@@ -87,7 +87,7 @@ def play(
         truth = recording.pick(wire.flagged_rows or list(range(recording.channels))).spikes
         score = SpikeScore(truth, poll / plan.rate, samples // poll)
         wire.on_flags = score.add
-    for given, recorded in recorder.record(recording):
+    for given, recorded in ahead(recorder.record(recording)):
         for each in (spectra, *monitors):
             each.add(given, recorded)
         if len(excerpt) < 2 * _EXCERPT:
@@ -119,9 +119,7 @@ def _mains_notch(trial: Trial) -> Band:
     return mains - _NOTCH, mains + _NOTCH
 
 
-def _correlations(
-    trial: Trial, spectra: Spectra, recording: Recording, findings: Findings
-) -> None:
+def _correlations(trial: Trial, spectra: Spectra, recording: Recording, findings: Findings) -> None:
     plan, notch = trial.plan, _mains_notch(trial)
     limits = " to ".join(engineering(edge, "Hz") for edge in plan.signal_band)
     overall = spectra.correlation(plan.signal_band, notch)

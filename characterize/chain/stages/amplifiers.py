@@ -152,11 +152,16 @@ class ChopperStage(AmplifierStage):
         gain = 10 ** (number("gain_db") / 20)
         given, output = extraction.lookup(f"{self.cell}.static_curve_v").arrays
         return AmplifierModel(
-            self.cell, gain, Transfer.low_pass(gain, number("f_high_hz")),
-            extraction.lookup(f"{self.cell}.noise_v_rthz"), Lookup.from_arrays(gain * given, output),
-            Load(1 / number("zin_ohm")), number("gain_sigma"), number("offset_sigma_v"),
+            self.cell,
+            gain,
+            Transfer.low_pass(gain, number("f_high_hz")),
+            extraction.lookup(f"{self.cell}.noise_v_rthz"),
+            Lookup.from_arrays(gain * given, output),
+            Load(1 / number("zin_ohm")),
+            number("gain_sigma"),
+            number("offset_sigma_v"),
             10 ** (-number("cmrr_db", np.inf) / 20),
-        )  # fmt: skip
+        )
 
 
 @dataclass(kw_only=True)

@@ -78,15 +78,20 @@ class Demultiplexer:
     def process(self, serial: Real) -> Real:
         if self._slots == 1:
             return serial
-        scans = self._waiting.whole_groups(serial, self._slots).transpose(0, 2, 1)
-        return scans.reshape(len(serial) * self._slots, -1)[: self._channels]
+        return np.hstack([*self._waiting.whole_groups(serial, self._slots)]).T[: self._channels]
 
 
 @dataclass(kw_only=True)
 class AdcStage(Stage):
-    """A SAR converter. One of `span`, `step` and `input_range` sets its range."""
+    """A SAR converter. One of `span`, `step` and `input_range` sets its range.
+
+    A `cell` gives its measured step, nonlinearity, noise and energy in place of what is stated.
+    """
+
+    cells: ClassVar[Mapping[str, str]] = {"cell": "adc"}
 
     bits: Count
+    cell: str = ""
     span: PositiveVolts | None = None  # from the lowest code to the highest
     step: PositiveVolts | None = None
     input_range: PositiveVolts | None = None  # peak, referred to the electrodes
@@ -97,8 +102,10 @@ class AdcStage(Stage):
     def __post_init__(self) -> None:
         if self.bits > _MOST_BITS:
             raise InputError(f"bits: expected 1 to {_MOST_BITS}, got {self.bits}")
-        if [self.span, self.step, self.input_range].count(None) != 2:
-            raise InputError("expected exactly one of the keys span, step and input_range")
+        if [self.span, self.step, self.input_range].count(None) < 2 or not (
+            self.span or self.step or self.input_range or self.cell
+        ):
+            raise InputError("expected a cell, or one of the keys span, step and input_range")
 
     def outline(self, outline: Outline) -> None:
         expect_analog(outline)
@@ -110,11 +117,17 @@ class AdcStage(Stage):
 
     def connect(self, name: str, wire: Wire) -> None:
         setup, rate = wire.setup, wire.outline.rate
-        span = self.span or (self.step or 0) * 2**self.bits
+        peak, noise = (self.input_range or 0) * wire.gain, self.noise
+        peak = peak or (self.span or (self.step or 0) * 2**self.bits) / 2
+        if self.cell and (wire.knows(self.cell) or not peak):
+            peak = wire.number(f"{self.cell}.lsb_v") * 2 ** (self.bits - 1)
+            noise = wire.number(f"{self.cell}.noise_vrms", noise)
+            conversions = rate * (1 if self.channel else wire.outline.channels)
+            wire.draw(self.title or name, f"{self.cell}.energy_j", conversions)
         self._adc = SarConverter(
-            self.bits, (self.input_range or 0) * wire.gain or span / 2, seed=setup.seed,
+            self.bits, peak, seed=setup.seed, inl=setup.inl(self.cell, 2**self.bits),
             unit_sigma=self.dnl_lsb / 2 / math.sqrt(2**self.bits) * setup.mismatched,
-            noise=self.noise * setup.noisy,
+            noise=noise * setup.noisy,
         )  # fmt: skip
         self._channels, self._chosen = Demultiplexer(wire), slice(None)
         if self.channel:
@@ -125,8 +138,11 @@ class AdcStage(Stage):
             self._chosen = slice(row, row + 1)
         wire.decode, wire.clipping[self.title or name] = self._adc.to_volts, self._adc.clipping
         wire.noise["quantisation"] = white(self._adc.step / wire.gain / math.sqrt(12), rate)
-        if self.noise:
-            wire.noise[self.title or name] = white(self.noise / wire.gain, rate)
+        if noise:
+            wire.noise[self.title or name] = white(noise / wire.gain, rate)
+
+    def given_power(self, wire: Wire) -> float:
+        return 0.0 if wire.knows(self.cell) else self.power
 
     def process(self, samples: Real) -> Codes:
         return self._adc.process(self._channels.process(samples)[self._chosen])

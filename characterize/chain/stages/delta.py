@@ -42,11 +42,16 @@ class DeltaStage(Stage):
     The dummy channel of correlated double sampling rides along as one more row.
     """
 
-    cells: ClassVar[Mapping[str, str]] = {"sampler": "charge_sampler", "comparator": "comparator"}
+    cells: ClassVar[Mapping[str, str]] = {
+        "sampler": "charge_sampler", "comparator": "comparator", "adc": "adc", "dac": "dac",
+    }  # fmt: skip
     is_front_end: ClassVar[bool] = True
 
     sampler: str
     comparator: str
+    #: Cells that give the converters' nonlinearity and energy, and the ADC's step and noise.
+    adc: str = ""
+    dac: str = ""
     threshold: Ratio = 0.55  # in DAC steps: a larger residue moves the DAC
     calibrate: bool = True  # decode with measured DAC weights
     cds: bool = False  # subtract a dummy channel: correlated double sampling
@@ -108,7 +113,13 @@ class DeltaStage(Stage):
         wire.noise = self._noise_sources(wire.pickup.electrodes.noise_density)
         wire.unsampled = {}
         wire.draw("front end", f"{self.sampler}.power_w", outline.channels)
-        wire.draw("comparator", f"{self.comparator}.energy_j", self._bit_rate(outline))
+        conversions = self._bit_rate(outline) / BITS
+        if wire.knows(self.adc):
+            wire.draw("ADC", f"{self.adc}.energy_j", conversions)
+        else:
+            wire.draw("comparator", f"{self.comparator}.energy_j", BITS * conversions)
+        if wire.knows(self.dac):
+            wire.draw("DAC", f"{self.dac}.energy_j", conversions)
 
     def process(self, samples: Real) -> Real:
         volts = self.decoder(self.convert(samples))
@@ -125,11 +136,11 @@ class DeltaStage(Stage):
         suppressing = (taps >= 0) & self.cms
         volts = self._ripple.added(volts + (self._leak * common * ~suppressing + self._offset))
         if setup.noisy and not setup.on_bench:
-            volts += self._noises["electrodes"].take(count)
+            self._noises["electrodes"].add_to(volts)
         if self.cds:
             volts = np.vstack([volts, np.full(count, self._offset)])
         if setup.noisy:
-            volts += self._circuit_noise(suppressing)
+            self._add_circuit_noise(volts, suppressing)
         templates = taps if self.templates else None
         return self.loop.process(volts, self._gains(common, suppressing), templates)
 
@@ -137,7 +148,9 @@ class DeltaStage(Stage):
         """On the same die, with fresh state."""
         setup, adc = self.setup, self._new_adc()
         sigma = self._number("dac_unit_sigma") * setup.mismatched
-        units = capacitor_levels(BITS, sigma, generator(setup.seed, "dac"))
+        units = capacitor_levels(BITS, sigma, generator(setup.seed, "dac")) + setup.inl(
+            self.dac, TOP + 1
+        )
         return DeltaLoop(
             levels=(units - units[-1] / 2) * self.dac_step,
             curve=setup.extraction.lookup(f"{self.sampler}.static_curve_v"),
@@ -163,16 +176,14 @@ class DeltaStage(Stage):
 
     def _noise_sources(self, electrodes: Density) -> dict[str, Density]:
         times = 2 if self.cds else 1
-        comparator = self.setup.extraction.number(f"{self.comparator}.noise_vrms") / self.gain
+        comparator = self._adc_noise() / self.gain
         sources = {
             "electrodes": self._integrated(electrodes),
             "front end, white": lambda f: times * self._white(f),
             "comparator": white(math.sqrt(times) * comparator, self._rate),
             "quantisation": white(self.adc_step * math.sqrt(times / 12), self._rate),
         }
-        return (
-            sources if self.cds else sources | {"front end, flicker": self._flicker}
-        )
+        return sources if self.cds else sources | {"front end, flicker": self._flicker}
 
     def _bit_rate(self, outline: Outline) -> float:
         return (outline.channels + self.cds) * BITS * outline.rate
@@ -185,12 +196,18 @@ class DeltaStage(Stage):
         draw = generator(setup.seed, "comparator").standard_normal() * setup.mismatched
         return SarConverter(
             BITS,
-            number(f"{self.comparator}.reference_v"),
+            number(f"{self.adc}.lsb_v", 0.0) * 2 ** (BITS - 1)
+            or number(f"{self.comparator}.reference_v"),
             unit_sigma=self._number("adc_unit_sigma") * setup.mismatched,
-            noise=number(f"{self.comparator}.noise_vrms") * setup.noisy,
+            noise=self._adc_noise() * setup.noisy,
             offset=number(f"{self.comparator}.offset_sigma_v") * draw,
             seed=setup.seed,
+            inl=setup.inl(self.adc, TOP + 1),
         )
+
+    def _adc_noise(self) -> float:
+        number = self.setup.extraction.number
+        return number(f"{self.adc}.noise_vrms", number(f"{self.comparator}.noise_vrms"))
 
     def _white(self, frequency: Real) -> Real:
         """The spectrum's floor, which is new in every slot."""
@@ -205,15 +222,17 @@ class DeltaStage(Stage):
     def _integrated(self, density: Density) -> Density:
         """The short window filters little, so a source's noise folds in about 64 times."""
         window = self._number("window_s")
-        return folded(lambda f: density(f) * np.sinc(f * window) ** 2, self._rate, _WINDOW_LOBES / window)
+        return folded(
+            lambda f: density(f) * np.sinc(f * window) ** 2, self._rate, _WINDOW_LOBES / window
+        )
 
-    def _circuit_noise(self, suppressing: Flags) -> Real:
-        count = len(suppressing)
-        noise = self._noises["own"].take(count) + self._noises["shared"].take(count)
+    def _add_circuit_noise(self, volts: Real, suppressing: Flags) -> None:
         # Suppression samples kT/C onto the input capacitors, afresh each time.
-        shape = (np.count_nonzero(suppressing), len(noise))
-        noise[:, suppressing] = self._number("noise_cms_vrms") * self._rng.standard_normal(shape).T
-        return noise
+        sampled = volts[:, suppressing]
+        sampled += self._number("noise_cms_vrms") * self._rng.standard_normal(sampled.shape[::-1]).T
+        self._noises["own"].add_to(volts)
+        volts += self._noises["shared"].take(len(suppressing))
+        volts[:, suppressing] = sampled
 
     def _cue(self, count: int) -> Codes:
         """For each of the next samples, its place in an artifact, or −1."""

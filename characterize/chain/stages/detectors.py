@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from characterize.chain.blocks.noise import Normals
 from characterize.chain.blocks.spikes import SpikeDetector
 from characterize.chain.stages.stage import Stage, expect_analog
 from characterize.chain.stages.wire import Outline, Wire
@@ -14,6 +15,7 @@ from characterize.spice.results import Real
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Code, Count, Hertz, PositiveVolts, Ratio
 
+_MOST_BITS = 16
 _SHORTEST_POLL = 1e-3  # s, for which flags can be scored
 
 
@@ -29,15 +31,18 @@ def _claim_the_flags(outline: Outline, poll: int) -> None:
 class ComparatorStage(Stage):
     """A comparator and a latch for each channel. One DAC sets the threshold of them all."""
 
-    cells: ClassVar[Mapping[str, str]] = {"cell": "comparator"}
+    cells: ClassVar[Mapping[str, str]] = {"cell": "comparator", "dac": "dac"}
 
     cell: str
     threshold: Code  # the DAC's code
     step: PositiveVolts  # of the DAC
     bits: Count = 7  # of the DAC
+    dac: str = ""  # its measured step, nonlinearity and power replace `step` and `power`
     poll: Count = 16  # samples between two readings of the latches
 
     def __post_init__(self) -> None:
+        if self.bits > _MOST_BITS:
+            raise InputError(f"bits: expected 1 to {_MOST_BITS}, got {self.bits}")
         if self.threshold.bit_length() > self.bits:
             top = 2**self.bits - 1
             raise InputError(f"threshold: expected a code from 0 to {top}, got {self.threshold}")
@@ -52,17 +57,25 @@ class ComparatorStage(Stage):
 
     def connect(self, name: str, wire: Wire) -> None:
         setup, self._wire, self._polls = wire.setup, wire, Backlog()
-        self._sign, self._rng = wire.polarity, generator(setup.seed, "comparators")
+        self._sign, self._normals = wire.polarity, Normals(generator(setup.seed, "comparators"))
         self._noise = wire.number(f"{self.cell}.noise_vrms") * setup.noisy
         spread = generator(setup.seed, "comparator offsets").standard_normal((setup.channels, 1))
         self._offsets = wire.number(f"{self.cell}.offset_sigma_v") * spread * setup.mismatched
         self._powered = np.arange(setup.channels)[:, None] < (wire.powered or setup.channels)
         count = wire.outline.channels
         wire.draw(f"{count} × {self.title or name}", f"{self.cell}.power_w", count)
+        #: Each code's threshold, in volts.
+        self.levels = np.arange(2**self.bits) + setup.inl(self.dac, 2**self.bits)
+        self.levels *= abs(wire.number(f"{self.dac}.lsb_v", self.step))
+        if wire.knows(self.dac):
+            wire.draw("threshold DAC", f"{self.dac}.power_w")
+
+    def given_power(self, wire: Wire) -> float:
+        return 0.0 if wire.knows(self.dac) else self.power
 
     def process(self, samples: Real) -> Real:
         if self._wire.on_flags or self._wire.frames_flags:
-            flags = (self.peaks(samples) > self.threshold * self.step) & self._powered
+            flags = (self.peaks(samples) > self.levels[self.threshold]) & self._powered
             if self._wire.frames_flags:
                 self._wire.flags.add(flags)
             elif self._wire.on_flags:
@@ -75,8 +88,10 @@ class ComparatorStage(Stage):
         The threshold lies above the output's rest, so the circuit's own sign counts here.
         """
         outputs = self._polls.whole_groups(samples, self.poll)
-        noise = self._rng.standard_normal(outputs.shape[1:] + outputs.shape[:1]).transpose(2, 0, 1)
-        return (self._noise * noise + self._sign * outputs).max(axis=2) + self._offsets
+        levels = self._normals.fill(np.empty(outputs.shape[1:] + outputs.shape[:1]))
+        levels *= self._noise
+        (np.add if self._sign > 0 else np.subtract)(levels, outputs.transpose(1, 2, 0), out=levels)
+        return levels.max(axis=1).T + self._offsets
 
 
 @dataclass(kw_only=True)

@@ -1,7 +1,9 @@
 """The frame and its line code, the radio that carries them, and the commands that come back."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from characterize.chain.blocks.framing import Frame, Hold, to_bits, to_words
 from characterize.chain.blocks.line_codes import LineCode, Manchester, Miller, prbs7
 from characterize.chain.blocks.radio import Ask, Backscatter, Fsk, Link, Radio, from_dbm
 from characterize.chain.stages.stage import Stage
-from characterize.chain.stages.wire import Outline, Wire
+from characterize.chain.stages.wire import Outline, Setup, Wire
 from characterize.chain.streams import Backlog, Codes
 from characterize.spice.errors import SimulationError
 from pyspice_cells.errors import InputError
@@ -37,7 +39,9 @@ class CoderStage(Stage):
 
     def outline(self, outline: Outline) -> None:
         if not outline.bits or outline.coder:
-            raise InputError("expected one coder, right behind an adc or a servo and before the link")
+            raise InputError(
+                "expected one coder, right behind an adc or a servo and before the link"
+            )
         if self.frame == "polled" or outline.has_flags:
             form = (self.frame, outline.words, outline.poll * outline.has_flags)
             fits = outline.bits <= polled_frame.DATA_BITS and outline.channels <= polled_frame.FLAGS
@@ -79,14 +83,16 @@ class CoderStage(Stage):
 class LinkStage(Stage):
     """A radio with white noise. A lost sample repeats the last good one."""
 
+    cells: ClassVar[Mapping[str, str]] = {"oscillator": "fsk_oscillator"}
     takes_codes: ClassVar[bool] = True
 
     modulation: Literal["fsk", "backscatter"] = "fsk"
     loss_db: float = 0.0  # more loss on the path, one way
-    #: FSK: what arrives, and the receiver's sensitivity for an error rate of 1e-8 or else its noise.
+    #: FSK: what arrives, and the sensitivity for an error rate of 1e-8 or else the noise figure.
     received_dbm: float | None = None
     sensitivity_dbm: float | None = None
     noise_figure_db: float = 10.0
+    oscillator: str = ""  # a cell that gives the carrier's phase noise
     #: Backscatter: the reader's carrier, the path's gain one way, and the reader's noise.
     transmit_power: Watts | None = None
     gain_db: float = 0.0
@@ -108,23 +114,33 @@ class LinkStage(Stage):
             CoderStage().outline(outline)
         outline.is_sent = True
 
-    def radio(self, chip_rate: float, seed: int = 0) -> Radio:
+    def radio(self, **keys: Any) -> Radio:
+        """A fresh one, once the block is connected, with other values for some of its keys."""
+        return replace(self, **keys)._radio(self.chip_rate, self._wire.setup)
+
+    def _radio(self, chip_rate: float, setup: Setup) -> Radio:
+        seed = setup.seed
         if self.transmit_power and self.modulation == "backscatter":
             returned = self.transmit_power * 10 ** (2 * (self.gain_db - self.loss_db) / 10)
             noise = from_dbm(self.reader_noise_dbm_per_hz + self.modulation_loss_db)
             return Backscatter(returned / (chip_rate * noise), seed=seed)
         dbm = (self.received_dbm or 0.0) - self.loss_db
+        snr = from_dbm(dbm - self.noise_figure_db) / (chip_rate * BOLTZMANN * 290)
         if self.sensitivity_dbm is not None:
-            return Fsk(Fsk.snr_for(1e-8) * 10 ** ((dbm - self.sensitivity_dbm) / 10), seed=seed)
-        noise = BOLTZMANN * 290 * 10 ** (self.noise_figure_db / 10)
-        return Fsk(from_dbm(dbm) / (chip_rate * noise), seed=seed)
+            snr = Fsk.snr_for(1e-8) * 10 ** ((dbm - self.sensitivity_dbm) / 10)
+        if (name := f"{self.oscillator}.frequency_noise_hz_rthz") not in setup.extraction.values:
+            return Fsk(snr, seed=seed)
+        # The frequency's noise is taken as white, at its level where one chip sees it most.
+        density = float(setup.extraction.lookup(name).on_log_axes(np.array(chip_rate / 2))) ** 2
+        index = 2 * abs(setup.extraction.number(f"{self.oscillator}.deviation_hz")) / chip_rate
+        return Fsk(snr, seed=seed, wander=2 * math.pi**2 * density / chip_rate, index=index)
 
     def connect(self, name: str, wire: Wire) -> None:
         outline, self._wire, self._scans = wire.outline, wire, Backlog()
         self._coder: CoderStage = outline.coder or CoderStage()
         self._bits, self._words = outline.bits, outline.words
         self.chip_rate = self._coder.chip_rate(outline)
-        radio = self.radio(self.chip_rate, wire.setup.seed)
+        radio = self.radio()
         self._link = wire.link = Link(self._coder.layout(outline), radio, self._coder.line_code())
         self._hold = Hold(np.full(len(wire.rows), 2 ** (outline.bits - 1)))
         wire.frames_flags = outline.has_flags

@@ -28,11 +28,16 @@ _TEST_SETTLING = 100  # samples
 class ServoStage(Stage):
     """A whole front end for each channel. It gives codes of 15 bits."""
 
-    cells: ClassVar[Mapping[str, str]] = {"amplifier": "chopper_amplifier", "oscillator": "vco"}
+    cells: ClassVar[Mapping[str, str]] = {
+        "amplifier": "chopper_amplifier",
+        "oscillator": "vco",
+        "dac": "dac",
+    }
     is_front_end: ClassVar[bool] = True
 
     amplifier: str
     oscillator: str
+    dac: str = ""  # a cell that gives the DAC's nonlinearity and its power
     pole: Literal[1, 2, 4, 8] = 1  # Hz, of the high-pass response
     calibrate: bool = True  # equalise the channels' gains at start-up
     unit_sigma: Share = 0.0  # of the DAC's capacitors
@@ -66,7 +71,8 @@ class ServoStage(Stage):
         rng = generator(setup.seed, "noise")
         self._noise = ColouredNoise(summed(sources), self._rate, channels, rng)
         wire.ripple = [
-            Line(f, v * abs(np.sinc(f / self._rate))) for f, v in wire.ripple_of(self.amplifier)
+            Line(f, v * float(abs(self._path(f) * np.sinc(f / self._rate))))
+            for f, v in wire.ripple_of(self.amplifier)
         ]
         self._ripple = Ripple(wire.ripple, self._rate, channels, generator(setup.seed, "ripple"))
         calibrating = self.calibrate and setup.mismatched
@@ -76,6 +82,8 @@ class ServoStage(Stage):
         wire.noise, wire.unsampled, count = self._noise_sources(), {}, wire.outline.channels
         wire.draw(f"{count} × amplifier", f"{self.amplifier}.power_w", count)
         wire.draw(f"{count} × oscillator ADC", f"{self.oscillator}.power_w", count)
+        if wire.knows(self.dac):
+            wire.draw(f"{count} × DAC", f"{self.dac}.power_w", count)
 
     def process(self, samples: Real) -> Codes:
         volts = samples + self._leaks * self._common.take(samples.shape[1])
@@ -109,6 +117,7 @@ class ServoStage(Stage):
         mismatch = generator(setup.seed, "dac").standard_normal(shape) * setup.mismatched
         units = self._number("dac_step_v") * (1 + self.unit_sigma * mismatch)
         levels = np.hstack([np.zeros((shape[0], 1)), np.cumsum(units, axis=1)])
+        levels += self._number("dac_step_v") * setup.inl(self.dac, levels.shape[1])
         a, b = (extraction.lookup(f"{self.oscillator}.ring_{ring}_hz") for ring in "ab")
         return Servo(
             levels=levels - levels[:, -1:] / 2,
@@ -125,15 +134,25 @@ class ServoStage(Stage):
     def _averaged(self, density: Density) -> Density:
         """Through the filter and the ADC's boxcar, and folded."""
         path, rate = self._path, self._rate
-        return folded(lambda f: density(f) * abs(path(f) * np.sinc(f / rate)) ** 2, rate, _IMAGES * rate)
+        return folded(
+            lambda f: density(f) * abs(path(f) * np.sinc(f / rate)) ** 2, rate, _IMAGES * rate
+        )
 
     def _circuit_noise(self) -> dict[str, Density]:
-        amplifier = self._wire.setup.extraction.lookup(f"{self.amplifier}.noise_v_rthz")
+        extraction = self._wire.setup.extraction
+        amplifier = extraction.lookup(f"{self.amplifier}.noise_v_rthz")
         driver = self._wire.number(f"{self.oscillator}.driver_noise_vrms", 0.0)
-        return {
+        sources = {
             "amplifier": self._averaged(lambda f: amplifier.on_log_axes(f) ** 2),
             "oscillators' driver": white(driver / self._gain, self._rate),
         }
+        if (name := f"{self.oscillator}.frequency_noise_hz_rthz") in extraction.values:
+            ring, rate = extraction.lookup(name).on_log_axes, self._rate
+            sources["oscillators' phase noise"] = folded(
+                lambda f: 2 * (ring(f) * np.sinc(f / rate) * self._lsb / rate) ** 2,
+                rate, _IMAGES * rate,
+            )  # fmt: skip
+        return sources
 
     def _with_noise(self, volts: Real) -> Real:
         return volts + self._noise.take(volts.shape[1]) if self._wire.setup.noisy else volts

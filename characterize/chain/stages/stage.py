@@ -31,6 +31,10 @@ class Stage:
     title: str = ""  # in the budgets; the block's name by default
     power: Power = 0.0  # of what has no circuit here, for all channels
 
+    def given_power(self, wire: Wire) -> float:
+        """What `power` adds to the budget."""
+        return self.power
+
     def outline(self, outline: Outline) -> None:
         """Refuse a signal that it cannot take, and change the outline to that of its output."""
 

@@ -43,28 +43,33 @@ class Supply:
     def budget(self, blocks: list[Consumer], extraction: Extraction) -> list[Consumer]:
         """A converter's loss is taken at the efficiency that its own testbench finds."""
 
-        def drawn(cell: str) -> Consumer:
-            key = "pin_w" if f"{cell}.pin_w" in extraction.values else "power_w"
-            return Consumer(cell, extraction.number(f"{cell}.{key}"), "simulated")
+        def drawn(cells: tuple[str, ...]) -> list[Consumer]:
+            """A saved extraction may be older than one of them."""
+            names = ((cell, f"{cell}.{key}") for cell in cells for key in ("pin_w", "power_w"))
+            known = ((cell, name) for cell, name in names if name in extraction.values)
+            return [Consumer(cell, extraction.number(name), "simulated") for cell, name in known]
 
         def with_loss(loads: list[Consumer], cell: str) -> list[Consumer]:
             if not cell:
                 return loads
-            lost = sum(each.watts for each in loads) * (1 / extraction.number(f"{cell}.efficiency") - 1)
+            lost = sum(each.watts for each in loads) * (
+                1 / extraction.number(f"{cell}.efficiency") - 1
+            )
             return [*loads, Consumer(f"{cell} loss", lost, "simulated")]
 
         given = [Consumer(name, watts, "given") for name, watts in self.loads.items()]
-        loads = with_loss([*blocks, *map(drawn, self.regulated), *given], self.regulator)
-        loads += map(drawn, self.unregulated)
+        loads = with_loss([*blocks, *drawn(self.regulated), *given], self.regulator)
+        loads += drawn(self.unregulated)
         return with_loss(loads, self.rectifier if self.counted_at == "rectifier" else "")
 
     def lines(self, extraction: Extraction) -> tuple[Line, ...]:
         """The ripple that reaches the blocks, each part as a sine of its peak-to-peak value."""
         lines = [Line(self.ripple_frequency or 0.0, self.ripple / 2)] * bool(self.ripple)
-        for part in ("ripple", "backscatter_ripple"):
-            if f"{self.rectifier}.{part}_hz" in extraction.values:
-                hertz, swing = (extraction.number(f"{self.rectifier}.{part}_{u}") for u in ("hz", "vpp"))
-                lines.append(Line(hertz, swing / 2))
+        if f"{self.rectifier}.ripple_hz" in extraction.values:
+            hertz, swing = (
+                extraction.number(f"{self.rectifier}.ripple_{u}") for u in ("hz", "vpp")
+            )
+            lines.append(Line(hertz, swing / 2))
         if not self.regulator:
             return tuple(lines)
         if f"{self.regulator}.supply_gain" not in extraction.values:

@@ -12,6 +12,7 @@ from characterize.chain.extraction import Extraction
 from characterize.chain.signals import Stimulation
 from characterize.chain.streams import Backlog, Codes, Density, Flags, Tally
 from characterize.spice.results import Real
+from pyspice_cells.errors import InputError
 
 
 @dataclass(kw_only=True)
@@ -70,6 +71,15 @@ class Setup:
     mismatched: bool = True
     #: An ideal source drives the inputs: no electrode, no mains and no stimulation.
     on_bench: bool = False
+
+    def inl(self, cell: str, codes: int) -> Real:
+        """A converter's errors in steps, at so many codes from the middle of its own."""
+        if f"{cell}.inl_curve_lsb" not in self.extraction.values:
+            return np.zeros(codes)
+        curve = self.extraction.lookup(f"{cell}.inl_curve_lsb")
+        if (spare := round(curve.x[-1]) + 1 - codes) < 0:
+            raise InputError(f"{cell} has {codes + spare} codes, and its block needs {codes}")
+        return curve(np.arange(codes) + spare // 2)
 
 
 class Pickup:
@@ -157,6 +167,9 @@ class Wire:
 
     def number(self, name: str, if_absent: float | None = None) -> float:
         return self.setup.extraction.number(name, if_absent)
+
+    def knows(self, cell: str) -> bool:
+        return self.setup.extraction.has_cell(cell)
 
     def draw(self, block: str, basis: str, count: float = 1) -> None:
         """Add `count` times an extracted value to the power budget."""

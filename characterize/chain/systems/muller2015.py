@@ -1,13 +1,11 @@
 """The implant's own measurements: servo, calibration, link, and the paper's figures."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from characterize.chain import signals
 from characterize.chain.blocks import Miller
-from characterize.chain.blocks.radio import Radio
 from characterize.chain.measuring import probes
 from characterize.chain.spectra import Tone
 from characterize.chain.stages import LinkStage, ServoStage
@@ -29,7 +27,7 @@ def study(trial: Trial, findings: Findings) -> None:
     _acquisition(trial, findings)
     _calibration(trial, findings)
     _power_link(trial, link, findings)
-    _data_link(trial, link, findings)
+    _data_link(link, findings)
 
 
 def _poles(trial: Trial, findings: Findings) -> None:
@@ -105,15 +103,12 @@ def _power_link(trial: Trial, link: LinkStage, findings: Findings) -> None:
         )
 
 
-def _data_link(trial: Trial, link: LinkStage, findings: Findings) -> None:
-    def radio(loss_db: float) -> Radio:
-        return replace(link, loss_db=loss_db).radio(link.chip_rate, trial.seed)
-
-    errors = prbs_errors(radio(link.loss_db), Miller(), _PRBS_BITS)
+def _data_link(link: LinkStage, findings: Findings) -> None:
+    errors = prbs_errors(link.radio(), Miller(), _PRBS_BITS)
     findings.add("prbs_errors", "Errors in 6 Mb of PRBS-7", errors)
-    at_rest = 10 * math.log10(radio(0.0).snr)
+    at_rest = 10 * math.log10(link.radio(loss_db=0.0).snr)
     losses = np.round((at_rest - np.arange(13.0, 1.0, -1.0)) / 2, 1)
-    radios = [radio(loss) for loss in losses]
+    radios = [link.radio(loss_db=loss) for loss in losses]
     findings.curves["errors"] = Curve(
         "Miller-coded backscatter of PRBS-7", Axis("Path loss beyond the paper's, one way", "dB"),
         Axis("Bit error rate", log=True), losses, error_rates(radios, Miller),

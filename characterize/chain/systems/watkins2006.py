@@ -1,7 +1,5 @@
 """The chip's own measurements: spike detection against the threshold, and both links."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from characterize.chain import signals
@@ -17,7 +15,7 @@ METRICS = (
     "threshold_v", "matched_hit_percent", "matched_false_alarm_rate_hz", "offset_sigma_v",
     "command_time_s", "coil_power_w",
 )  # fmt: skip
-_CODES = np.arange(49, dtype=np.float64)
+_CODES = range(49)
 
 
 def study(trial: Trial, findings: Findings) -> None:
@@ -33,12 +31,12 @@ def _detection(trial: Trial, findings: Findings) -> None:
     number, rate, channels = trial.extraction.number, trial.plan.rate, trial.plan.channels
     spikes = signals.spikes(1.0, rate, channels, seed=trial.source.seed)
     latches = trial.recorder(1).stage(ComparatorStage)
-    step = latches.step / 10 ** (number("amplifier.gain_db") / 20)
-    findings.add("threshold_v", "Threshold, at the electrodes", latches.threshold * step)
+    levels = latches.levels / 10 ** (number("amplifier.gain_db") / 20)
+    findings.add("threshold_v", "Threshold, at the electrodes", levels[latches.threshold])
 
-    def scored(peaks: Real, code: float) -> SpikeScore:
+    def scored(peaks: Real, code: int) -> SpikeScore:
         score = SpikeScore(spikes.spikes, latches.poll / rate, peaks.shape[1])
-        score.add(peaks > code * latches.step)
+        score.add(peaks > latches.levels[code])
         return score
 
     hits, alarms = {}, {}
@@ -59,10 +57,14 @@ def _detection(trial: Trial, findings: Findings) -> None:
     findings.add("offset_sigma_v", "σ of the amplifiers' offsets", number("amplifier.offset_v"))
     x = Axis("Threshold, at the electrodes", "V")
     findings.curves["hits"] = Curve(
-        "Spikes of 60 to 350 µVpp that are found", x, Axis("Found", "%"), _CODES * step, hits
+        "Spikes of 60 to 350 µVpp that are found",
+        x,
+        Axis("Found", "%"),
+        levels[: len(_CODES)],
+        hits,
     )
     findings.curves["false_alarms"] = Curve(
-        "False alarms", x, Axis("For each channel", "Hz", log=True), _CODES * step, alarms
+        "False alarms", x, Axis("For each channel", "Hz", log=True), levels[: len(_CODES)], alarms
     )
 
 
@@ -71,8 +73,7 @@ def _links(trial: Trial, findings: Findings) -> None:
     findings.add("command_time_s", "Time to send one command", seconds)
     link = trial.recorder(1).stage(LinkStage)
     levels = np.arange(-114.0, -101.0) + round(link.noise_figure_db)
-    links = (replace(link, received_dbm=dbm, loss_db=0.0) for dbm in levels)
-    radios = [each.radio(link.chip_rate, trial.seed) for each in links]
+    radios = [link.radio(received_dbm=dbm, loss_db=0.0) for dbm in levels]
     findings.curves["errors"] = Curve(
         "Non-coherent FSK at 330 kb/s", Axis("Received power, relative to 1 mW", "dB"),
         Axis("Bit error rate", log=True), levels, error_rates(radios),

@@ -1,7 +1,5 @@
 """The implant's own measurements: its radio, its battery and its safety."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from characterize.chain.blocks import Fsk, Manchester
@@ -43,8 +41,7 @@ def _spikes_and_lfp(trial: Trial, findings: Findings) -> None:
 
 def _radio(trial: Trial, findings: Findings) -> None:
     link, levels = trial.recorder(1).stage(LinkStage), np.arange(-92.0, -76.0)
-    links = (replace(link, received_dbm=dbm, loss_db=0.0) for dbm in levels)
-    series = error_rates([each.radio(link.chip_rate, trial.seed) for each in links], Manchester)
+    series = error_rates([link.radio(received_dbm=dbm, loss_db=0.0) for dbm in levels], Manchester)
     noise = BOLTZMANN * 290 * 10 ** (trial.extraction.number("receiver.noise_figure_db") / 10)
     ideal = [Fsk(from_dbm(dbm) / (link.chip_rate * noise)).error_rate for dbm in levels]
     series["an ideal receiver behind the same first amplifier"] = visible(np.array(ideal))
