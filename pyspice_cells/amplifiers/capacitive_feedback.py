@@ -31,7 +31,14 @@ class _Feedback:
 
 @dataclass(frozen=True, kw_only=True)
 class ComplementaryAmplifier(_Feedback, ComplementaryOta):
-    """Karimi's Amplifier I. `c_load` is on each output, where it also steadies the common mode."""
+    """Karimi's Amplifier I. `c_load` is on each output, where it also steadies the common mode.
+
+    Values are in metres, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("karimi2017/amplifier1").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias_n', 'bias_p', 'vcm', 'vdd', 'vss')
+    """
 
     def build(self, tech: Technology) -> Cell:
         cell = self._around(super().build(tech), self.common_mode)
@@ -42,7 +49,14 @@ class ComplementaryAmplifier(_Feedback, ComplementaryOta):
 
 @dataclass(frozen=True, kw_only=True)
 class PmosInputAmplifier(_Feedback, PmosInputOta):
-    """Karimi's Amplifier II. `c_load` lies between the outputs."""
+    """Karimi's Amplifier II. `c_load` lies between the outputs.
+
+    Values are in metres, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("karimi2017/amplifier2").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias_tail', 'bias_load', 'vcm', 'vdd', 'vss')
+    """
 
     c_common: Farads  # on each output: compensates the common-mode loop
 

@@ -17,8 +17,12 @@ class FoldedCascodePreamplifier:
     """A non-inverting amplifier of gain `1 + c_in / c_feedback`; `in_b` is the reference electrode.
 
     There are two high-pass corners: `m_input` with `c_in`, and `feedback` with `c_feedback`. The
-    higher one is the amplifier's. For one corner frequency, the first is noisier than the second
-    by the root of the gain.
+    higher one is the amplifier's. For one corner frequency, the first is noisier than the second by
+    the root of the gain. Values are in metres, ohms, farads, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("yin2013/preamplifier").build().ports
+    ('in_a', 'in_b', 'out', 'ref', 'bias', 'trim', 'replica', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "amplifier"

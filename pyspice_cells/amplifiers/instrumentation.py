@@ -12,7 +12,14 @@ from pyspice_cells.units import Ohms
 
 @dataclass(frozen=True, kw_only=True)
 class InstrumentationAmplifier(MillerOpamp):
-    """Differential gain 1 + 2·r2/r1, common-mode gain 1 (Karimi's Fig. 5b)."""
+    """Differential gain 1 + 2·r2/r1, common-mode gain 1 (Karimi's Fig. 5b).
+
+    Values are in metres, ohms, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("karimi2017/inamp").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias_a', 'bias_b', 'vdd', 'vss')
+    """
 
     r1: Ohms  # between the two inverting inputs
     r2: Ohms  # from each output back to its inverting input
@@ -33,7 +40,14 @@ class InstrumentationAmplifier(MillerOpamp):
 
 @dataclass(frozen=True, kw_only=True)
 class RecordingChannel:
-    """A PMOS-input amplifier, DC-coupled to the instrumentation amplifier."""
+    """A PMOS-input amplifier, DC-coupled to the instrumentation amplifier.
+
+    Values are in metres, ohms, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> " ".join(load_design("karimi2017/channel").build().ports)
+    'in_a in_b out_a out_b bias_tail bias_load bias_a bias_b vcm vdd vss'
+    """
 
     kind: ClassVar[str] = "amplifier"
 

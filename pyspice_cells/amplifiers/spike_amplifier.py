@@ -15,6 +15,11 @@ class SpikeAmplifier:
     """A capacitive-feedback stage with a tunable corner, a Gm-C high-pass, and a resistive stage.
 
     The gain is `c_in / c_feedback × (1 + r_feedback / r_ground)`, less what the corners take.
+    Values are in metres, ohms, farads, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("watkins2006/amplifier").build().ports
+    ('in_a', 'in_b', 'out', 'ref', 'tune', 'bias1', 'bias_high_pass', 'bias2', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "amplifier"

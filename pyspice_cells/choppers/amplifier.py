@@ -73,7 +73,12 @@ class TunableFilter:
 class ChopperAmplifier:
     """Input chopper, summing capacitors, offset DAC, three stages, and a filter.
 
-    The third stage's cascodes chop the signal back down, as a current.
+    The third stage's cascodes chop the signal back down, as a current. Values are in metres, ohms,
+    farads, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/chopper-amplifier").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'phi1', 'phi2', 'filter', 'v_bias', 'bias', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "chopper_amplifier"

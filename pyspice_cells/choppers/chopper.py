@@ -12,7 +12,13 @@ from pyspice_cells.transistor import Mos
 class Chopper:
     """Straight while `phi1` is high, crossed while `phi2` is.
 
-    With PMOS switches or dummies it also takes the complements `phi1_n` and `phi2_n`.
+    With PMOS switches or dummies it also takes the complements `phi1_n` and `phi2_n`. Sizes are in
+    metres.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> builder = Chopper(m1=Mos(6e-6, 0.1e-6))
+    >>> builder.build(load_technology("ptm65")).ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'phi1', 'phi2', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "chopper"

@@ -15,7 +15,11 @@ class NonOverlappingClock:
     """Cross-coupled NAND gates with a delay line each. `phi1` follows `clk`; `phi2` opposes it.
 
     A phase may rise only after the other's complement has risen at its port, so a heavy load
-    lengthens the wait and does not close the gap.
+    lengthens the wait and does not close the gap. Sizes are in metres.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/clock-generator").build().ports
+    ('clk', 'phi1', 'phi2', 'phi1_n', 'phi2_n', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "clock_generator"

@@ -14,7 +14,12 @@ class StrongArm:
     """A dynamic latch that draws no static current.
 
     With an NMOS pair, both outputs rest high and the rise of `clk` starts a decision. With a PMOS
-    pair all is upside down: the outputs rest low, and the fall of `clk_n` starts it.
+    pair all is upside down: the outputs rest low, and the fall of `clk_n` starts it. Sizes are in
+    metres.
+
+    >>> from characterize import load_design
+    >>> load_design("uehlin2020/comparator").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'clk_n', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "comparator"
@@ -40,7 +45,11 @@ class RetimedStrongArm:
     """A strong-arm that `clk` arms, and that the next rise of the faster `phase` fires.
 
     `clk` must rise while `phase` is low. The decision holds until `clk` falls, and then both
-    outputs return high.
+    outputs return high. Sizes are in metres.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/comparator").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'clk', 'phase', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "comparator"

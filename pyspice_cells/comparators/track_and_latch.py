@@ -14,7 +14,11 @@ class TrackAndLatch:
     """While `clk` is low a switch joins the outputs, which track the input with little gain.
 
     The rise of `clk` frees the latch. The supply current is nearly constant, and the mirrors keep
-    the latch's swing away from the inputs.
+    the latch's swing away from the inputs. Values are in metres and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("watkins2006/comparator").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'clk', 'bias', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "comparator"

@@ -10,6 +10,16 @@ from pyspice_cells.transistor import Mos, Polarity, Transistor
 
 @dataclass(frozen=True, kw_only=True)
 class SingleTransistor:
+    """One MOSFET, with each terminal on a port.
+
+    Sizes are in metres.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> builder = SingleTransistor(m1=Mos(20e-6, 2e-6))
+    >>> builder.build(load_technology("ptm130")).ports
+    ('d', 'g', 's')
+    """
+
     kind: ClassVar[str] = "transistor"
 
     m1: Mos

@@ -15,7 +15,12 @@ from pyspice_cells.units import Amperes, Count, Ohms
 class RingVco:
     """A degenerated PMOS pair steers current between two rings that hang from the supply.
 
-    Raising `in_a` speeds `out_a` up and slows `out_b` down. Both outputs swing rail to rail.
+    Raising `in_a` speeds `out_a` up and slows `out_b` down. Both outputs swing rail to rail. Values
+    are in metres, ohms and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/vco").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "vco"

@@ -13,8 +13,13 @@ from pyspice_cells.units import Amperes, Count, Ohms, Volts
 class CascodedCurrentReuseOta:
     """An NMOS and a PMOS pair in one current, with cascoded drains and cascoded tails.
 
-    The outputs' mean drives a triode device under the NMOS tail. Its replica in the bias
-    branches has its gate at `vcm`, so the tails balance when the outputs are there too.
+    The outputs' mean drives a triode device under the NMOS tail. Its replica in the bias branches
+    has its gate at `vcm`, so the tails balance when the outputs are there too. Values are in
+    metres, ohms, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("uehlin2020/ota").build().ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'vcm', 'v_high', 'v_low', 'bias', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "amplifier"

@@ -42,7 +42,17 @@ class _PmosInputStage:
 
 @dataclass(frozen=True, kw_only=True)
 class PmosInputOta(_PmosInputStage):
-    """Fully differential OTA (Karimi's Fig. 6a). The feedback sinks m5's surplus over m4."""
+    """Fully differential OTA (Karimi's Fig. 6a). The feedback sinks m5's surplus over m4.
+
+    Values are in metres and amperes.
+
+    >>> from dataclasses import fields
+    >>> from characterize import load_design
+    >>> design = load_design("karimi2017/amplifier2")
+    >>> sizes = {f.name: getattr(design.builder, f.name) for f in fields(PmosInputOta)}
+    >>> PmosInputOta(**sizes).build(design.technology).ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias_tail', 'bias_load', 'vcm', 'vdd', 'vss')
+    """
 
     kind: ClassVar[str] = "amplifier"
 
@@ -70,7 +80,14 @@ class PmosInputOta(_PmosInputStage):
 
 @dataclass(frozen=True, kw_only=True)
 class MillerOpamp(_PmosInputStage):
-    """Single-ended op-amp on the same first stage (Karimi's Fig. 6b); m5 is a mirror."""
+    """Single-ended op-amp on the same first stage (Karimi's Fig. 6b); m5 is a mirror.
+
+    Values are in metres, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("karimi2017/opamp").build().ports
+    ('in_a', 'in_b', 'out', 'bias_tail', 'vdd', 'vss')
+    """
 
     kind: ClassVar[str] = "amplifier"
 
@@ -89,7 +106,17 @@ class MillerOpamp(_PmosInputStage):
 
 @dataclass(frozen=True, kw_only=True)
 class ComplementaryOta:
-    """An NMOS and a PMOS first stage, summed in a push-pull output (Karimi's Fig. 4b)."""
+    """An NMOS and a PMOS first stage, summed in a push-pull output (Karimi's Fig. 4b).
+
+    Values are in metres and amperes.
+
+    >>> from dataclasses import fields
+    >>> from characterize import load_design
+    >>> design = load_design("karimi2017/amplifier1")
+    >>> sizes = {f.name: getattr(design.builder, f.name) for f in fields(ComplementaryOta)}
+    >>> ComplementaryOta(**sizes).build(design.technology).ports
+    ('in_a', 'in_b', 'out_a', 'out_b', 'bias_n', 'bias_p', 'vcm', 'vdd', 'vss')
+    """
 
     kind: ClassVar[str] = "amplifier"
 

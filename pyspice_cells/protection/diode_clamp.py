@@ -13,9 +13,13 @@ from pyspice_cells.units import Ohms, PositiveVolts
 class TwoStageClamp:
     """Two diode-connected NMOS to ground, with a resistor between them.
 
-    A positive surge turns the channels on, and a negative one the drain junctions. The
-    transistor models have no avalanche, so a diode beside each drain adds it. Snapback and
-    self-heating are not modelled.
+    A positive surge turns the channels on, and a negative one the drain junctions. The transistor
+    models have no avalanche, so a diode beside each drain adds it. Snapback and self-heating are
+    not modelled. Values are in metres, ohms and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("yin2013/esd").build().ports
+    ('pad', 'out', 'vss')
     """
 
     kind: ClassVar[str] = "esd"

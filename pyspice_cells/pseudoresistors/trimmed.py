@@ -36,7 +36,14 @@ class TrimmedBias:
 
 @dataclass(frozen=True)
 class TrimmedPseudoresistor:
-    """One PMOS in weak inversion, with its bias. `a` must be a rail: it takes the trim current."""
+    """One PMOS in weak inversion, with its bias. `a` must be a rail: it takes the trim current.
+
+    Values are in metres, ohms and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("yin2013/pseudoresistor").build().ports
+    ('a', 'b', 'trim', 'replica', 'vss')
+    """
 
     kind: ClassVar[str] = "pseudoresistor"
 

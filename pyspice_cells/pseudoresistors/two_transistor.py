@@ -14,7 +14,12 @@ class Pseudoresistor:
     """Diode-connected, so the threshold sets the resistance, exponentially.
 
     harrison: the MOS-bipolar element. Both diodes point the same way, each with its well on its
-    source. olsson: back to back, so that the curve is symmetric.
+    source. olsson: back to back, so that the curve is symmetric. Sizes are in metres.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> builder = Pseudoresistor(m1=Mos(0.78e-6, 1e-6))
+    >>> builder.build(load_technology("ptm180")).ports
+    ('a', 'b')
     """
 
     kind: ClassVar[str] = "pseudoresistor"
@@ -34,7 +39,15 @@ class Pseudoresistor:
 
 @dataclass(frozen=True, kw_only=True)
 class TunedPseudoresistor:
-    """Gate-tuned: lowering `v_tune` lowers the resistance. Both wells are on the middle node."""
+    """Gate-tuned: lowering `v_tune` lowers the resistance. Both wells are on the middle node.
+
+    Values are in metres and volts.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> builder = TunedPseudoresistor(m1=Mos(0.78e-6, 1e-6), v_tune=0.2)
+    >>> builder.build(load_technology("ptm180")).ports
+    ('a', 'b', 'tune')
+    """
 
     kind: ClassVar[str] = "pseudoresistor"
 

@@ -15,8 +15,13 @@ from pyspice_cells.units import Ohms
 class ComparatorRectifier:
     """A continuous-time comparator closes each upper switch while its input exceeds the output.
 
-    The comparators are common-gate PMOS pairs that share one reference branch. They run from
-    `vdd`, which the bench feeds from the output; until that rises, the switches act as diodes.
+    The comparators are common-gate PMOS pairs that share one reference branch. They run from `vdd`,
+    which the bench feeds from the output; until that rises, the switches act as diodes. Values are
+    in metres and ohms.
+
+    >>> from characterize import load_design
+    >>> load_design("watkins2006/active-rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "rectifier"

@@ -19,7 +19,12 @@ class DiodeBridge:
     """Four diode-connected NMOS, each scaled by a 7-bit code.
 
     Each diode is 128 equal units behind select switches; one is a dummy. The units that `code`
-    selects are drawn as one device, and the spare ones, with their leakage, as another.
+    selects are drawn as one device, and the spare ones, with their leakage, as another. Sizes are
+    in metres.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/diode-rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'vss')
     """
 
     kind: ClassVar[str] = "rectifier"
@@ -55,7 +60,14 @@ class DiodeBridge:
 
 @dataclass(frozen=True)
 class SchottkyBridge:
-    """Four discrete Schottky diodes, by their SPICE parameters. No process corner moves them."""
+    """Four discrete Schottky diodes, by their SPICE parameters. No process corner moves them.
+
+    Values are in ohms, farads and amperes.
+
+    >>> from characterize import load_design
+    >>> load_design("yin2013/rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'vss')
+    """
 
     kind: ClassVar[str] = "rectifier"
 

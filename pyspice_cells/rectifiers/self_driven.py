@@ -13,7 +13,12 @@ class CrossCoupledRectifier:
     """Four switches, each gated by the opposite input.
 
     They close a threshold away from the rail, not where the input crosses the output, so a large
-    swing lets charge flow back.
+    swing lets charge flow back. Sizes are in metres.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> builder = CrossCoupledRectifier(m1=Mos(60e-6, 0.065e-6), m2=Mos(40e-6, 0.065e-6))
+    >>> builder.build(load_technology("ptm65")).ports
+    ('in_a', 'in_b', 'out', 'vss')
     """
 
     kind: ClassVar[str] = "rectifier"
@@ -36,7 +41,12 @@ class CrossCoupledRectifier:
 class BodyBiasedRectifier:
     """Ghovanloo and Najafi's bridge: diode-connected PMOS whose wells follow the higher terminal.
 
-    No well junction is ever forward-biased, so no current is lost to the substrate.
+    No well junction is ever forward-biased, so no current is lost to the substrate. Sizes are in
+    metres.
+
+    >>> from characterize import load_design
+    >>> load_design("watkins2006/rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'vss')
     """
 
     kind: ClassVar[str] = "rectifier"

@@ -56,8 +56,13 @@ class TimedRectifier:
     """Two loops time the upper switches, and look at the result only once in each `clk` period.
 
     One input's fall starts a delay, after which the other input's switch closes; a second delay
-    opens it. A retimed strong-arm compares `in_a` with the output at each of those instants,
-    and steps its delay towards the crossing. Side b copies side a's delays.
+    opens it. A retimed strong-arm compares `in_a` with the output at each of those instants, and
+    steps its delay towards the crossing. Side b copies side a's delays. Values are in metres,
+    farads and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/timed-rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'clk', 'vdd', 'vss', 'gate_a', 'tune_on', 'tune_off')
     """
 
     kind: ClassVar[str] = "rectifier"
@@ -140,8 +145,12 @@ class TimedRectifier:
 class DualModeRectifier:
     """The timed rectifier while the swing is low, and the diode bridge while `mode` is high.
 
-    The diodes' drop takes up the extra swing of the antenna's high-impedance state, so the
-    output stays where it was.
+    The diodes' drop takes up the extra swing of the antenna's high-impedance state, so the output
+    stays where it was. Values are in metres, farads and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/rectifier").build().ports
+    ('in_a', 'in_b', 'out', 'clk', 'vdd', 'vss', 'gate_a', 'tune_on', 'tune_off', 'mode')
     """
 
     kind: ClassVar[str] = "rectifier"

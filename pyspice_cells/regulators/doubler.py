@@ -14,8 +14,13 @@ from pyspice_cells.units import Farads, Ratio
 class VoltageDoubler:
     """Two flying capacitors in antiphase, each of which drives the other's switches.
 
-    One charges from the supply while the other, lifted by the supply, feeds the output. With
-    fast switches the output is `2·V_DD − I / (2·f·c_fly)`. The output capacitor is the bench's.
+    One charges from the supply while the other, lifted by the supply, feeds the output. With fast
+    switches the output is `2·V_DD − I / (2·f·c_fly)`. The output capacitor is the bench's. Values
+    are in metres and farads.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/doubler").build().ports
+    ('out', 'clk', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "doubler"

@@ -14,7 +14,12 @@ from pyspice_cells.units import Farads, Ohms, PositiveVolts
 class LowDropoutRegulator:
     """A PMOS pass device, whose gate an OTA drives until the divided output meets the reference.
 
-    The output is `reference × (1 + r_top / r_bottom)`. The output capacitor is the bench's.
+    The output is `reference × (1 + r_top / r_bottom)`. The output capacitor is the bench's. Values
+    are in metres, ohms, farads, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("muller2015/ldo").build().ports
+    ('out', 'ref', 'bias', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "regulator"

@@ -17,7 +17,12 @@ _CLOCKS = "select select_n select_other select_other_n az1 az2 short short_n res
 class ChargeSamplingFrontEnd:
     """Multiplexer, input capacitors, auto-zero and suppression switches, OTA and sampler.
 
-    Two channels, `in` and `other`, have ports. The rest are there as their open switches.
+    Two channels, `in` and `other`, have ports. The rest are there as their open switches. Values
+    are in metres, ohms, farads, amperes and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("uehlin2020/front-end").build().ports[:6]
+    ('in_a', 'in_b', 'other_a', 'other_b', 'out_a', 'out_b')
     """
 
     kind: ClassVar[str] = "charge_sampler"

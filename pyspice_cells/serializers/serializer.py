@@ -14,8 +14,13 @@ from pyspice_cells.units import Count, Farads, Volts
 class Serializer:
     """One polarity of a differential multiplexer. The counter and decoder are not drawn.
 
-    Channels `a` and `b` have select pins. The others are one block of parallel switches, held
-    off, on the input `in_idle`: they load the output and leak into it as the real ones do.
+    Channels `a` and `b` have select pins. The others are one block of parallel switches, held off,
+    on the input `in_idle`: they load the output and leak into it as the real ones do. Values are in
+    metres, farads and volts.
+
+    >>> from characterize import load_design
+    >>> load_design("karimi2017/serializer").build().ports
+    ('in_a', 'in_b', 'in_idle', 'out', 'sel_a', 'sel_b', 'ref', 'vdd', 'vss')
     """
 
     kind: ClassVar[str] = "serializer"

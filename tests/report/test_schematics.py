@@ -13,10 +13,12 @@ from scipy.cluster.hierarchy import DisjointSet
 from support import measured
 
 from characterize.report.schematics import DRAWINGS, schematic, sheet_of
-from characterize.report.schematics.sheet import DOWN, LEFT, RIGHT, UP, Symbol
+from characterize.report.schematics.automatic import MOST_SHOWN, automatic_sheet, panel
+from characterize.report.schematics.hierarchy import Hierarchy
+from characterize.report.schematics.sheet import DOWN, LEFT, RIGHT, UP, Pen, Sheet, Symbol, Tag
 from characterize.report.schematics.svg import transistor_element
-from characterize.study.design.file import load_design
-from pyspice_cells import Mos
+from characterize.study.design.file import design_names, load_design
+from pyspice_cells import Cell, Mos, load_technology
 from pyspice_cells.otas.cross_coupled import ComplementaryOta, PmosInputOta
 from pyspice_cells.rectifiers.self_driven import CrossCoupledRectifier
 
@@ -63,7 +65,7 @@ VARIANTS = {
 
 
 def lies_on(point, start, end):
-    (x, y), (dx, dy) = np.subtract(point, start), np.subtract(end, start)
+    (x, y), (dx, dy) = ((each[0] - start[0], each[1] - start[1]) for each in (point, end))
     return abs(x * dy - y * dx) < 1e-9 and -1e-9 <= x * dx + y * dy <= dx * dx + dy * dy + 1e-9
 
 
@@ -199,10 +201,88 @@ def test_a_title_stays_text(title):
     assert (heading.text or "") == "".join(c if c.isprintable() else " " for c in title)
 
 
-def test_a_cell_without_a_drawing_gives_none():
+def test_a_subclass_is_drawn_from_its_netlist():
     class Changed(CrossCoupledRectifier):
         pass
 
-    design, size = load_design("muller2015/vco"), Mos(1e-6, 1e-6)
-    assert schematic(design, []) is None
-    assert schematic(replace(design, builder=Changed(size, size)), []) is None
+    design, size = load_design("watkins2006/rectifier"), Mos(1e-6, 1e-6)
+    assert not sheet_of(replace(design, builder=CrossCoupledRectifier(size, size))).frames
+    assert sheet_of(replace(design, builder=Changed(size, size))).frames
+
+
+def misdrawn(cell):
+    """The pins that a level's drawing joins otherwise than the netlist does, and the unseen."""
+    probes = {p.nodes[1]: p.nodes[0] for p in cell.elements.values() if p.letter == "v"}
+    nodes = {part.label: part.nodes for part in cell.elements.values() if part.letter != "v"}
+    nodes |= {
+        f"i_{p}": ("vdd", p) if a > 0 else (p, "vss") for p, a in cell.reference_currents.items()
+    }
+    wrong = []
+    for level in Hierarchy(cell).levels():
+        sheet, outer = Sheet(), cell.instances[level.path].ports if level.path else {}
+        panel(level).draw(Pen(sheet))
+        true = {port: outer.get(port, port) for port in level.ports}
+        for symbol in sheet.symbols:
+            true |= {(symbol.label, k): node for k, node in enumerate(nodes[symbol.label])}
+        for block in sheet.blocks:
+            for port, at in block.pins.items():
+                true[f"{block.label}:{port}"] = cell.instances[block.label].ports[port]
+                sheet.tags.append(Tag(f"{block.label}:{port}", at, UP, "name"))
+        nets = [
+            {probes.get(true[p], true[p]) for p in net if p in true}
+            for net in drawn_nets(sheet, cell)
+            if net - level.ports
+        ]
+        found = [node for net in nets for node in net]
+        wrong += [net for net in nets if len(net) > 1 or any(found.count(n) > 1 for n in net)]
+        own = [n for n in nodes if n.rpartition(".")[0] == level.path]
+        assert sum(symbol.copies for symbol in sheet.symbols) == len(own)
+    return wrong
+
+
+def test_every_shipped_cell_is_drawn_as_it_is_wired():
+    designs = {
+        type(d.builder): d for d in map(load_design, design_names()) if hasattr(d.builder, "kind")
+    }
+    for builder, design in designs.items():
+        assert sheet_of(design), design.name
+        assert builder in DRAWINGS or not misdrawn(design.build()), design.name
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from("nprc"),
+            st.permutations(["vdd", "vss", *"abcde"]),
+            st.integers(0, 4),
+            st.integers(0, 4),
+        ),
+        min_size=1,
+        max_size=10,
+    )
+)
+def test_any_netlist_is_drawn_as_it_is_wired(parts):
+    cell = Cell("any", load_technology("ptm180"), "a vdd vss")
+    for k, (kind, nets, gate, body) in enumerate(parts):
+        if kind in "np":
+            draw = cell.nmos if kind == "n" else cell.pmos
+            draw(f"m{k}", Mos(1e-6, 1e-6), d=nets[0], s=nets[1], g=nets[gate], b=nets[body])
+        else:
+            (cell.resistor if kind == "r" else cell.capacitor)(f"{kind}{k}", 1.0, *nets[:2])
+    assert not misdrawn(cell)
+
+
+def test_a_drawing_from_the_netlist_has_the_operating_point():
+    design = load_design("watkins2006/oscillator")
+    rows = measured(design, [], detail=True).tables["devices"].rows
+    shown = words(schematic(design, rows))
+    assert f"gm/ID {next(row for row in rows if row['device'] == 'm3')['gm_id']:.1f}" in shown
+    assert {"54 nH", "inverter, at invert"} <= set(shown)
+
+
+def test_a_netlist_too_large_to_read_is_not_drawn():
+    cell = Cell("ladder", load_technology("ptm180"), "n0")
+    for k in range(MOST_SHOWN + 1):
+        cell.resistor(f"r{k}", 1.0, f"n{k}", f"n{k + 1}")
+    assert automatic_sheet(cell) is None

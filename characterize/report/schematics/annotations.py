@@ -10,8 +10,9 @@ from pyspice_cells.element import MAIN_VALUE
 from pyspice_cells.transistor import Polarity, Transistor
 from pyspice_cells.units import engineering
 
-_UNITS = {"r": "Ω", "c": "F"}
+_UNITS = {"r": "Ω", "c": "F", "l": "H"}
 _LEAST_CONDUCTANCE = 1e-15  # S
+_LEAST_DRIVE = 0.1  # V; with less, a current is leakage
 _LONGEST_TITLE = 100  # characters
 
 
@@ -52,8 +53,10 @@ class Annotator:
             facts.append(engineering(conditions.supply, "V"))
         return ", ".join([*facts, f"{conditions.temperature:g} °C"])
 
-    def key(self, state: str) -> list[str]:
+    def key(self, state: str, *, framed: bool = False) -> list[str]:
         lines = ["Total W/L in µm. A body that is not drawn is on its rail."]
+        if framed:
+            lines.append("In a frame, nets of one name are joined. Each subcircuit is drawn once.")
         if self._rows:
             point = f"the DC operating point {state}".strip()
             lines.append(f"Blue: {point}, once for a matched pair. Voltages are positive when on.")
@@ -72,14 +75,15 @@ class Annotator:
     def letter(self, label: str) -> str:
         return self._parts[label].letter if label in self._parts else "i"
 
-    def note(self, label: str) -> Note:
+    def note(self, label: str, copies: int = 1) -> Note:
         if label not in self._parts:
             amperes = self._cell.reference_currents[label.removeprefix("i_")]
             return Note("", engineering(abs(amperes), "A", 3))
         part, name = self._parts[label], _name(label)
-        if part.letter in _UNITS:
-            value = part.values[MAIN_VALUE[part.letter]]
-            return Note(name, engineering(value, _UNITS[part.letter], 3))
+        if part.name not in self._cell.transistors:
+            value = part.values.get(MAIN_VALUE.get(part.letter, ""))
+            size = "" if value is None else engineering(value, _UNITS[part.letter], 3)
+            return Note(name, f"{copies} × {size}" if copies > 1 else size)
         key = label if label in self._rows else self._group[part.name]
         row, device = self._rows.get(key), self._cell.transistors[part.name]
         is_flagged = bool(row and row["flagged"])
@@ -100,7 +104,8 @@ def _readings(device: Transistor, row: dict[str, Any]) -> tuple[str, ...]:
     """What a designer asks of an amplifying device, of a closed switch, and of an open one."""
     current = f"I_{{D}} {engineering(row['id_a'], 'A', 3)}"
     gate, drain = (f"V_{{{ends}}} {_volts(row[f'v{ends.lower()}_v'])}" for ends in ("GS", "DS"))
-    if device.role == "saturated" and row["gm_id"]:
+    is_on = row["region"] == "saturated" and row["vgs_v"] > _LEAST_DRIVE
+    if row["gm_id"] and (device.role == "saturated" or is_on):
         return current, f"g_{{m}}/I_{{D}} {row['gm_id']:.1f}", drain
     if row["region"] == "triode":
         is_open = row["gds"] < _LEAST_CONDUCTANCE

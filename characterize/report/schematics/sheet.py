@@ -35,6 +35,8 @@ class Symbol(NamedTuple):
     shows_body: bool
     #: Where its text goes. Both of x and y are set for a corner.
     text_side: Point
+    #: Equal parts in parallel share a symbol.
+    copies: int = 1
 
     @property
     def pins(self) -> list[Point]:
@@ -51,13 +53,24 @@ class Tag(NamedTuple):
     at: Point
     side: Point
     #: port: an open circle. rail: a ground symbol or a supply bar. name: the text alone.
-    style: Literal["port", "rail", "name"]
+    #: pin: a port of a block, whose name holds only in that block's frame.
+    style: Literal["port", "pin", "rail", "name"]
 
 
 class Caption(NamedTuple):
     text: str
     at: Point
     is_heading: bool
+
+
+class Block(NamedTuple):
+    """An instance of a subcircuit, or an element that has no symbol."""
+
+    label: str
+    title: str
+    #: Its upper left and lower right corners.
+    corners: tuple[Point, Point]
+    pins: dict[str, Point]
 
 
 @dataclass
@@ -70,15 +83,23 @@ class Sheet:
     outlines: list[tuple[Point, ...]] = field(default_factory=list)
     #: The state that the bench holds a switched cell in for its operating point: "in reset".
     state: str = ""
+    blocks: list[Block] = field(default_factory=list)
+    #: Each goes round one level of a hierarchy.
+    frames: list[tuple[Point, ...]] = field(default_factory=list)
 
     def junctions(self) -> list[Point]:
         """Where three or more wires and pins meet."""
         pins = [pin for symbol in self.symbols for pin in symbol.pins]
         pins += [tag.at for tag in self.tags if tag.style == "rail"]
-        segments = [segment for wire in self.wires for segment in pairwise(wire)]
+        #: Segments by the coordinate that they keep, if any.
+        along: dict[tuple[int, float] | None, list[tuple[Point, Point]]] = {None: []}
+        for start, end in (segment for wire in self.wires for segment in pairwise(wire)):
+            line = next(((axis, start[axis]) for axis in (0, 1) if start[axis] == end[axis]), None)
+            along.setdefault(line, []).append((start, end))
 
         def branches(point: Point) -> int:
-            touching = [ends for ends in segments if _lies_on(point, *ends)]
+            near = (*along.get((0, point[0]), ()), *along.get((1, point[1]), ()), *along[None])
+            touching = [ends for ends in near if _lies_on(point, *ends)]
             return pins.count(point) + sum(1 if point in ends else 2 for ends in touching)
 
         corners = {*pins, *(point for wire in self.wires for point in wire)}
@@ -125,10 +146,12 @@ class Pen:
         symbol = Symbol(self.prefix + name, self._point((x, y)), axis, facing, body, side)
         self.sheet.symbols.append(symbol)
 
-    def part(self, name: str, x: float, y: float, *, towards: Point, text: Point) -> None:
+    def part(
+        self, name: str, x: float, y: float, *, towards: Point, text: Point, copies: int = 1
+    ) -> None:
         """A two-pin element. A source's current flows `towards`."""
         axis, side = self._direction(towards), self._direction(text)
-        symbol = Symbol(self.prefix + name, self._point((x, y)), axis, None, False, side)
+        symbol = Symbol(self.prefix + name, self._point((x, y)), axis, None, False, side, copies)
         self.sheet.symbols.append(symbol)
 
     def wire(self, *points: Point) -> None:
@@ -139,6 +162,9 @@ class Pen:
 
     def port(self, net: str, x: float, y: float, side: Point) -> None:
         self.sheet.tags.append(Tag(net, self._point((x, y)), self._direction(side), "port"))
+
+    def pin(self, net: str, x: float, y: float, side: Point) -> None:
+        self.sheet.tags.append(Tag(net, self._point((x, y)), self._direction(side), "pin"))
 
     def rail(self, net: str, x: float, y: float) -> None:
         self.sheet.tags.append(Tag(net, self._point((x, y)), UP if net == "vdd" else DOWN, "rail"))
@@ -151,6 +177,17 @@ class Pen:
 
     def outline(self, *points: Point) -> None:
         self.sheet.outlines.append(tuple(map(self._point, points)))
+
+    def frame(self, *points: Point) -> None:
+        self.sheet.frames.append(tuple(map(self._point, points)))
+
+    def block(
+        self, label: str, title: str, start: Point, end: Point, pins: dict[str, Point]
+    ) -> None:
+        placed = {port: self._point(at) for port, at in pins.items()}
+        self.sheet.blocks.append(
+            Block(label, title, (self._point(start), self._point(end)), placed)
+        )
 
     def _point(self, point: Point) -> Point:
         return moved(self.origin, self._direction(point), 1)

@@ -11,16 +11,18 @@ from schemdraw import elements
 from schemdraw.segments import Segment
 
 from characterize.report.schematics.annotations import Annotator, Note
-from characterize.report.schematics.sheet import Point, Sheet, Symbol, Tag, moved
+from characterize.report.schematics.sheet import Block, Point, Sheet, Symbol, Tag, moved
 
 _UNIT = 32  # pixels
 _INK, _GREY, _BLUE, _RED = "#1b1f24", "#59636e", "#0b5cad", "#c62828"
+_FAINT = "#c9d1d9"
 _FONT, _LEADING = 11.5, 0.41  # pixels, and units
 _LETTER_WIDTH = 0.56  # of the font size, on average
 _MARGIN = 0.6
 _TRANSISTOR_SCALE = 0.95
 _PARTS = {"r": elements.Resistor, "c": elements.Capacitor, "i": elements.SourceI}
-_HALF_WIDTH = {"m": 0.0, "r": 0.25, "c": 0.3, "i": 0.5}
+_PARTS |= {"l": elements.Inductor, "d": elements.Diode}
+_HALF_WIDTH = {"r": 0.25, "l": 0.3, "d": 0.3, "c": 0.3, "i": 0.5}
 _SUBSCRIPT = re.compile(r"_\{([\w,]+)\}( ?[^_]*)")
 
 
@@ -61,13 +63,19 @@ def to_svg(sheet: Sheet, annotator: Annotator) -> str:
     for line in (*sheet.wires, *((*shape, shape[0]) for shape in sheet.outlines)):
         _draw_line(drawing, *line)
     for symbol in sheet.symbols:
-        note = annotator.note(symbol.label)
+        note = annotator.note(symbol.label, symbol.copies)
         _draw_symbol(drawing, symbol, annotator, _RED if note.is_flagged else _INK)
         texts += _note_texts(symbol, note, annotator.letter(symbol.label))
+    for shape in sheet.frames:
+        _draw_line(drawing, *shape, shape[0], colour=_FAINT)
+    for block in sheet.blocks:
+        texts += _draw_block(drawing, block)
     for point in sheet.junctions():
         drawing.add(elements.Dot(radius=0.075).at(point))
     for tag in sheet.tags:
-        texts += _draw_tag(drawing, tag._replace(net=annotator.net(tag.net)))
+        texts += _draw_tag(
+            drawing, tag if tag.style == "pin" else tag._replace(net=annotator.net(tag.net))
+        )
     for words, at, is_heading in sheet.captions:
         texts.append(_Text(words, at, 0, _GREY if is_heading else _INK, is_heading, 13))
 
@@ -76,7 +84,7 @@ def to_svg(sheet: Sheet, annotator: Annotator) -> str:
     (left, bottom), (_, top) = _bounds(corners, texts)
     texts.append(_Text(annotator.title(), (left, top + 1.4), 1, _INK, True, 17))
     texts.append(_Text(annotator.conditions(), (left, top + 0.75), 1, _GREY))
-    for row, words in enumerate(annotator.key(sheet.state)):
+    for row, words in enumerate(annotator.key(sheet.state, framed=bool(sheet.frames))):
         texts.append(_Text(words, (left, bottom - 0.7 - row * _LEADING), 1, _GREY))
     return _document(drawing, texts, *_bounds(corners, texts))
 
@@ -134,6 +142,18 @@ def _draw_symbol(
         _draw_line(drawing, pin, end, colour=colour)
 
 
+def _draw_block(drawing: schemdraw.Drawing, block: Block) -> list[_Text]:
+    (left, top), (right, bottom) = block.corners
+    _draw_line(drawing, (left, top), (right, top), (right, bottom), (left, bottom), (left, top))
+    middle = (left + right) / 2
+    texts = [_Text(block.label.rpartition(".")[2], (middle, top - 0.35), 0, is_bold=True)]
+    texts.append(_Text(block.title, (middle, top - 0.35 - _LEADING), 0, _GREY))
+    for port, (x, y) in block.pins.items():
+        lean = 1 if x < middle else -1
+        texts.append(_Text(port, (x + 0.12 * lean, y), lean, size=10))
+    return texts
+
+
 def _draw_tag(drawing: schemdraw.Drawing, tag: Tag) -> list[_Text]:
     if tag.style == "rail" and tag.net != "vdd":
         drawing.add(elements.Ground().theta(0).at(tag.at))
@@ -142,7 +162,7 @@ def _draw_tag(drawing: schemdraw.Drawing, tag: Tag) -> list[_Text]:
     if tag.style == "rail":
         at = moved(at, tag.side, 0.4)
         _draw_line(drawing, tag.at, at, (at[0] - 0.2, at[1]), (at[0] + 0.2, at[1]))
-    elif tag.style == "port":
+    elif tag.style != "name":
         drawing.add(elements.Dot(radius=0.1, open=True).at(at))
     place = moved(at, tag.side, 0.2 if tag.side[0] else 0.33)
     return [_Text(tag.net, place, tag.side[0], _GREY if tag.style == "name" else _INK)]
@@ -166,7 +186,11 @@ def _note_texts(symbol: Symbol, note: Note, letter: str) -> list[_Text]:
     ]
     lines = [line for line in lines if line.text]
     (x, y), (across, up) = symbol.centre, symbol.text_side
-    gap = 0.2 + _HALF_WIDTH[letter] + (0.5 if symbol.shows_body else 0.35 * bool(across and up))
+    gap = (
+        0.2
+        + (0 if symbol.gate else _HALF_WIDTH[letter])
+        + (0.5 if symbol.shows_body else 0.35 * bool(across and up))
+    )
     x += across * gap
     y += up * (gap + len(lines) * _LEADING / 2) + (len(lines) - 1) * _LEADING / 2
     return [
