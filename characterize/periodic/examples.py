@@ -1,7 +1,9 @@
-"""Two small decks with known answers, for the examples in the docstrings."""
+"""Small decks with known answers, for the examples in the docstrings."""
 
 from characterize.circuit.deck import Deck
-from pyspice_cells.element import Element, capacitor, inductor, pulse, resistor, source
+from characterize.periodic.pss.driven import steady_state
+from characterize.periodic.trajectory import Trajectory
+from pyspice_cells.element import Element, capacitor, controlled, inductor, pulse, resistor, source
 
 
 def sampler() -> Deck:
@@ -16,11 +18,22 @@ def sampler() -> Deck:
     return Deck("sampler", parts, ".model ideal sw vt=0.5 ron=1k roff=1e15")
 
 
+def sampler_orbit() -> Trajectory:
+    return steady_state(sampler(), 10e-6)
+
+
+def follower() -> Deck:
+    """A gain of 100, with `vprobe` in its loop."""
+    parts = controlled("e1", "out", "0", ("0", "back"), 100), source("vprobe", "out", "back")
+    return Deck("follower", (*parts, resistor("r1", "back", "0", 1e3)))
+
+
 def tank() -> Deck:
-    """Van der Pol's oscillator: 1 V at 5.03 MHz on `out`, with the noise of 1 kΩ."""
+    """Van der Pol's oscillator: 1 V at 5.03 MHz on `out`, with the noise of 1 kΩ, and `vtune`."""
     parts = (
         inductor("l1", "out", "0", 1e-6),
-        capacitor("c1", "out", "0", 1e-9),
+        Element("c1", ("out", "0"), {}, text="q={1e-9*v(out)*(1+v(tune))}"),
+        source("vtune", "tune", "0"),
         resistor("r1", "out", "0", 1e3),
         Element("b1", ("out", "0"), {}, text="i=-2e-3*v(out)+4e-3/3*v(out)*v(out)*v(out)"),
     )

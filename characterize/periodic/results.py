@@ -10,7 +10,11 @@ from characterize.spice.results import Complex, Real
 
 @dataclass(frozen=True)
 class Response:
-    """A gain or an impedance, of shape (frequencies,)."""
+    """A gain or an impedance, of shape (frequencies,).
+
+    >>> Response(np.ones(1), np.array([0.5 + 0j]), np.zeros(1)).inverted().value.real
+    array([2.])
+    """
 
     frequency: Real
     value: Complex
@@ -28,7 +32,12 @@ class Response:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """One-sided densities at the output in V²/Hz, each of shape (frequencies,)."""
+    """One-sided densities at the output in V²/Hz, each of shape (frequencies,).
+
+    >>> one = np.ones(1)
+    >>> Spectrum(one, 3 * one, one, 2 * one, {}, 0 * one).input
+    array([1.])
+    """
 
     frequency: Real
     white: Real
@@ -62,7 +71,11 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class SampledNoise:
-    """The noise of the output at one instant."""
+    """The noise of the output at one instant.
+
+    >>> SampledNoise(3.0, 4.0, 2.0, {}, 0.0).input_vrms
+    2.5
+    """
 
     white_vrms: float
     flicker_vrms: float
@@ -87,7 +100,11 @@ class SampledNoise:
 
 @dataclass(frozen=True)
 class Offset:
-    """The spread that independent deviations give the output, to first order."""
+    """The spread that independent deviations give the output, to first order.
+
+    >>> Offset([("m1.vth", 4.0), ("m2.vth", -3.0)], 2.0, 0.0).input_sigma
+    2.5
+    """
 
     #: Each deviation's name and the output's change for +1σ of it, the largest first.
     contributors: list[tuple[str, float]]

@@ -29,7 +29,12 @@ _MOVES_IN_SWING = 30  # the same for high-voltage circuits, which would otherwis
 
 @dataclass(eq=False)
 class Trajectory:
-    """Every node voltage and branch current, over one period or over a run from time zero."""
+    """Every node voltage and branch current, over one period or over a run from time zero.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> round(sampler_orbit().mean("clk"), 2)
+    0.4
+    """
 
     circuit: Circuit
     time: Real
@@ -108,7 +113,12 @@ class Trajectory:
 
 
 def one_shot(deck: Deck, stop: float, *, max_step: float | None = None) -> Trajectory:
-    """A transient from the operating point at time zero, such as one decision of a latch."""
+    """A transient from the operating point at time zero, such as one decision of a latch.
+
+    >>> from characterize.periodic.examples import sampler
+    >>> round(one_shot(sampler(), 2e-6).at("clk", 2e-6), 3)
+    1.0
+    """
     circuit = Circuit(deck)
     step = max_step or longest_step(deck.elements, stop / _STEPS)
     waves = simulator().transient(integrable(circuit.deck), stop, step, None)
@@ -116,7 +126,12 @@ def one_shot(deck: Deck, stop: float, *, max_step: float | None = None) -> Traje
 
 
 def at_rest(deck: Deck, period: float = 1.0) -> Trajectory:
-    """The operating point, with every source at its DC value. Any period will do."""
+    """The operating point, with every source at its DC value. Any period will do.
+
+    >>> from characterize.periodic.examples import sampler
+    >>> round(at_rest(sampler()).mean("in"), 3)
+    0.3
+    """
     circuit = Circuit(deck)
     point, states = (
         simulator().operating_point(circuit.deck),

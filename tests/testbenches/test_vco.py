@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support import measured, nominal
@@ -50,3 +52,44 @@ def test_the_degeneration_resistor_adds_its_thermal_noise():
 def test_values_out_of_range_are_refused(values, expected):
     with pytest.raises(InputError, match=expected):
         load_design(DESIGN).set(values)
+
+
+@pytest.mark.slow
+def test_pushing_equals_the_change_of_the_frequency_with_the_supply():
+    found = nominal(DESIGN).metrics
+    low, high = (
+        measured(DESIGN, ["frequency_hz"], {"supply": volts}).metrics["frequency_hz"]
+        for volts in (0.49, 0.51)
+    )
+    assert found["pushing_hz_per_v"] == pytest.approx((high - low) / 0.02, rel=0.1)
+
+
+def test_a_tank_has_its_closed_forms():
+    Path("tank.cir").write_text(
+        """tank
+.subckt tank in out vdd vss
+L1 out vss 1u
+C1 out vss q='1n*v(out)*(0.5+v(in))'
+R1 out vss 1k
+B1 out vss i=-2m*v(out)+1.33333m*v(out)*v(out)*v(out)
+Ib vdd vss 2m
+.ends
+""",
+        encoding="utf-8",
+    )
+    Path("tank.toml").write_text(
+        """format = 1
+technology = "ptm130"
+conditions = { supply = 1 }
+circuit = { netlist = "tank.cir", subcircuit = "tank", kind = "vco" }
+bench = { frequency = "5 MHz", offset = "1 kHz" }
+""",
+        encoding="utf-8",
+    )
+    keys = ["frequency_hz", "power_w", "gain_hz_per_v", "phase_noise_dbc_hz", "fom_db"]
+
+    found = measured("tank.toml", keys).metrics
+
+    assert [found[key] for key in keys[:3]] == pytest.approx([5.033e6, 2e-3, -2.516e6], rel=3e-3)
+    assert found["phase_noise_dbc_hz"] == pytest.approx(-129.79, abs=0.05)
+    assert found["fom_db"] == pytest.approx(129.79 + 20 * np.log10(5033) - 3.01, abs=0.05)

@@ -20,7 +20,12 @@ def periodic_gain(
     orbit: Trajectory, source: Source, output: Output, frequencies: Iterable[float], *,
     harmonic: int = 0,
 ) -> Response:  # fmt: skip
-    """From a sine at each frequency f to the output's component at f + harmonic/T."""
+    """From a sine at each frequency f to the output's component at f + harmonic/T.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> abs(periodic_gain(sampler_orbit(), "vin", "out", [1]).value).round(3)
+    array([1.])
+    """
     hertz = checked_frequencies(orbit, frequencies)
     if harmonic and orbit.is_still:
         return Response(hertz, np.zeros(len(hertz), complex), np.zeros(len(hertz)))
@@ -33,14 +38,24 @@ def periodic_gain(
 def sampled_gain(
     orbit: Trajectory, source: Source, output: Output, at: float, frequencies: Iterable[float]
 ) -> Response:
-    """From a sine to the output's samples at `at` + kT, with the sine's phase at those instants."""
+    """From a sine to the output's samples at `at` + kT, with the sine's phase at those instants.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> abs(sampled_gain(sampler_orbit(), "vin", "out", 8e-6, [1e3]).value).round(3)
+    array([1.])
+    """
     hertz = checked_frequencies(orbit, frequencies)
     c, b = vectors(orbit, output, source)
     return _response(make_grid(orbit, at, hertz.max()), c, b, hertz, adjoint.sampled)
 
 
 def input_impedance(orbit: Trajectory, source: Source, frequencies: Iterable[float]) -> Response:
-    """A voltage source's sine over the current that it delivers at the same frequency."""
+    """A voltage source's sine over the current that it gives at the same frequency, in ohms.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> abs(input_impedance(sampler_orbit(), "vin", [1e3]).value / 1e6).round()
+    array([159.])
+    """
     hertz = checked_frequencies(orbit, frequencies)
     drive = vectors(orbit, "0", source)[1]
     if currents := [name for name in weights(source) if name[0] != "v"]:

@@ -18,6 +18,11 @@ def loop_gain(orbit: Trajectory, probe: Source, frequencies: Iterable[float]) ->
     """From each frequency round the loop to the same one. Negative feedback is positive at DC.
 
     `probe` is a voltage source in series with the loop, either way round, or a weighted pair.
+
+    >>> from characterize.periodic import at_rest
+    >>> from characterize.periodic.examples import follower
+    >>> loop_gain(at_rest(follower()), "vprobe", [1]).value.real.round()
+    array([100.])
     """
     hertz, circuit = checked_frequencies(orbit, frequencies), orbit.circuit
     series = vectors(orbit, "0", probe)[1]

@@ -30,7 +30,12 @@ _LONGEST_MEMORY = 1e6  # s
 def periodic_noise(
     orbit: Trajectory, output: Output, frequencies: Iterable[float], *, source: Source | None = None
 ) -> Spectrum:
-    """The output's time-averaged spectrum in V²/Hz, with all that the clocks fold into it."""
+    """The output's time-averaged spectrum in V²/Hz, with all that the clocks fold into it.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> (1e9 * periodic_noise(sampler_orbit(), "out", [1]).output ** 0.5).round()
+    array([173.])
+    """
     hertz = above_zero(checked_frequencies(orbit, frequencies))
     grid = make_grid(orbit, hertz=hertz.max())
     return settled_spectrum(grid, output, source, hertz, adjoint.averaged)
@@ -43,6 +48,10 @@ def sampled_spectrum(
     """The spectrum of the samples at `at` + kT. Up to 1/2T, it integrates to their variance.
 
     Every source of noise ends at `max_frequency` hertz.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> (1e9 * sampled_spectrum(sampler_orbit(), "out", 8e-6, [1]).output ** 0.5).round()
+    array([288.])
     """
     hertz = above_zero(checked_frequencies(orbit, frequencies))
     if hertz.max() * orbit.period > 0.5 * (1 + 1e-6):
@@ -61,6 +70,10 @@ def sampled_noise(
     """The output's noise in Vrms at an instant: white, and flicker from `flicker_from` hertz.
 
     Every source of noise ends at `max_frequency` hertz.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> round(1e6 * sampled_noise(sampler_orbit(), "out", 8e-6).output_vrms, 1)
+    64.4
     """
     if not 0 < flicker_from < min(0.5 / (trajectory.period or 1e-10), max_frequency):
         raise InputError(

@@ -42,6 +42,11 @@ def offset_sigma(
     """The spread of the output at an instant or, without one, of its mean over the period.
 
     Deviations that share a name move together.
+
+    >>> from characterize.periodic.examples import sampler_orbit
+    >>> level = Deviation("level", "vin", "dc", 1e-3)
+    >>> round(offset_sigma(sampler_orbit(), "out", [level]).output_sigma, 6)
+    0.001
     """
     if at is None and not trajectory.period:
         raise InputError("the offset of a run that does not repeat needs an instant")
@@ -49,10 +54,12 @@ def offset_sigma(
     c, b = vectors(trajectory, output, source)
     wanted = [each for each in deviations if each.sigma]
     disturbances = _disturbances(trajectory, wanted)
-    constant = np.zeros(1)
+    constant, moved = np.zeros(1), np.abs(b)
+    for each in disturbances:  # a supply's own level may be one of them
+        moved[[row for row in each.rows[:-1] if row > len(trajectory.circuit.nodes)]] = 1
 
     def solve(grid: Grid) -> Offset:
-        stepper = adjoint.stepper_for(grid, c, b)
+        stepper = adjoint.stepper_for(grid, c, moved)
         if trajectory.period:
             solution = (adjoint.averaged if at is None else adjoint.sampled)(stepper, constant)
         else:

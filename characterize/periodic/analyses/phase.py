@@ -78,7 +78,13 @@ def period_jitter(orbit: Trajectory, *, flicker_from: float = 1.0) -> SampledNoi
 
 
 def frequency_gain(orbit: Trajectory, source: Source) -> float:
-    """Hertz for each volt or ampere of a source: a tuning gain, or the supply's pushing."""
+    """Hertz for each volt or ampere of a source: a tuning gain, or the supply's pushing.
+
+    >>> from characterize.periodic import oscillation
+    >>> from characterize.periodic.examples import tank
+    >>> round(frequency_gain(oscillation(tank(), "out"), "vtune") / 1e6, 1)
+    -2.5
+    """
     b = vectors(orbit, "0", source)[1]
     return float(_timing(orbit, b).gain(b, np.zeros(1))[0].real) / orbit.period**2
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from characterize.periodic.devices.device import marks_of
 from characterize.periodic.trajectory import Trajectory, subdivided
 from characterize.spice.results import Real
+from pyspice_cells.errors import InputError
 
 T = TypeVar("T")
 
@@ -83,6 +84,8 @@ def make_grid(
     first = min(_FIRST_STEP, 0.01 / band or math.inf)
     if at is not None:
         end = trajectory.phase(at)
+        if end and trajectory.velocity is not None:
+            raise InputError("an oscillator drifts against any instant; ask for its period jitter")
         if period:
             earlier = np.append(end - period, time[(time > end) & (time < period)] - period)
         else:

@@ -60,7 +60,9 @@ def last_cycle(
     widths = np.gradient(time)
     inside = (time > start.time + _CLEAR * widths) & (time < end.time - _CLEAR * widths)
     axis = np.hstack([start.time, time[inside], end.time]) - start.time
-    orbit = traced(circuit, axis, np.vstack([start.state, states[inside], end.state]), axis[-1])
+    orbit = traced(
+        circuit, axis, np.vstack([start.state, states[inside], end.state]), float(axis[-1])
+    )
     orbit.velocity, orbit.reference = end.velocity, reference
     return orbit
 
