@@ -138,8 +138,8 @@ WORKING = {
     "divider": ".subckt s in out casc vdd vss\nM1 k in vss vss n w=4u l=1u\nRL vdd out 15k\n"
     f"M2 out casc k vss n w=8u l=1u\n.ends\n{DRIVE}X1 in out c vdd 0 s\nR1 vdd c 5k\nR2 c 0 13k\n",
     "flat": "V1 1 0 1.8\nV2 2 0 dc 0.8 ac 1\nM1 out 2 0 0 n w=4u l=1u\nR1 1 out 20k\n",
-    "substrate": f"{DRIVE}M1 out in 0 sub! n w=4u l=1u\nRt sub! 0 200\nRL in2 out 20k\n"
-    "V2 in2 0 1.5\n",
+    "substrate": f"{DRIVE}M1 out in 0 sub! n w=4u l=1u\nRt sub! 0 200\nRL vdd out 20k\n"
+    "V2 in2 0 1.5\nR2 in2 out 1meg\nV3 vdda 0 3\n",
     "split rails": ".subckt s in out vdd vss\nM1 out in vss vss n w=4u l=1u\nRL vdd out 20k\n"
     ".ends\nV1 p 0 0.9\nV2 q 0 -0.9\nVin in 0 dc -0.1 ac 1\nX1 in out p q s\n",
 }

@@ -39,8 +39,7 @@ def kind_and_roles(name: str, likely: Mapping[str, str]) -> tuple[str, dict[str,
     """The bench that wires the most ports, and the role of each port that it wires."""
     named = {port: role for port, role in likely.items() if role}
     if "in_a" not in named.values():  # `vin` is the negative input only beside a `vip`
-        single = "" if "in" in named.values() else "in"
-        named = {p: use for p, role in named.items() if (use := single if role == "in_b" else role)}
+        named = {port: "in" if role == "in_b" else role for port, role in named.items()}
     best: tuple[float, str, dict[str, str]] = (0, "amplifier", named)
     for kind, form in _forms():
         roles = {p: p if p in form else named.get(p, "") for p in likely}

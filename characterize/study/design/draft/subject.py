@@ -85,7 +85,10 @@ def _subject(
 
 def _named(wires: Mapping[str, str], bench: Bench) -> dict[str, str]:
     """Each port's likely role: by its name, its node's, or what the deck puts on it."""
-    named = {port: guesses.role_by_name(port) for port in wires}
+    named = dict.fromkeys(wires, "")
+    for port in sorted(wires, key=lambda port: port not in bench.signals):
+        role = guesses.role_by_name(port)
+        named[port] = role if role in ("vdd", "vss") or role not in named.values() else ""
 
     def fill(family: str, ports: list[str]) -> None:
         ports = [port for port in dict.fromkeys(ports) if not named[port]]
@@ -138,17 +141,16 @@ def _likeliest(top: Block, path: Path, text: str) -> tuple[Block, dict[str, str]
 def _top_ports(top: Block, outputs: list[str]) -> dict[str, str]:
     """Nodes that are named for a role, and those that sources drive as gates, signal or supply."""
     lines = [fields(each.text).words for each in top.elements]
-    ports = [n for line in lines for n in line[1:5] if guesses.role_by_name(n)]
-    driven = [n for line in lines if line and line[0][0] in "vi" for n in line[1:3]]
+    used = {n for line in lines if line and line[0][0] not in "vi" for n in line[1:]}
+    ports = [n for line in lines for n in line[1:5] if n in used and guesses.role_by_name(n)]
+    driven = [n for line in lines if line and line[0][0] in "vi" for n in line[1:3] if n in used]
     bench = _bench(top, Scope(top), {node: node for node in driven if node not in GROUND})
     gates = {each.nodes[1] for each in mosfets(top, Scope(top))}
     roles = {guesses.role_by_name(port)[:3] for port in ports}
     ports += [node for node in driven if node in gates or node in bench.signals]
     if bench.volts and "vdd" not in roles:
         ports.append(max(bench.volts, key=bench.volts.__getitem__))
-    ports += sorted(
-        {n for line in lines for n in line[1:] if n in top.global_nodes or n[-1] == "!"}
-    )
+    ports += sorted(n for n in used if n in top.global_nodes or n[-1] == "!")
     ports += [] if "out" in roles else outputs
     return {port: port for port in ports if port not in GROUND}
 

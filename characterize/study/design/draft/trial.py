@@ -61,7 +61,7 @@ def _levels(path: Path, models: Models, found: list[Subject]) -> Mapping[str, fl
         built = parse_deck(path, technology).built(technology)
         nodes = {node: built.node(node) for each in found for node in each.wires.values()}
         volts = in_worker(_volts, built.deck, [*{*nodes.values()}])
-        return {node: volts[flat] for node, flat in nodes.items()}
+        return {node: round(volts[flat], 7) for node, flat in nodes.items()}
     return {}
 
 
