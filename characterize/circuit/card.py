@@ -35,6 +35,8 @@ class Card:
     words: tuple[str, ...] = ()
     #: Values that ngspice takes from each element's line, and not from its card.
     implied: Mapping[str, float] = field(default_factory=dict)
+    #: Those of `lmin`, `lmax`, `wmin` and `wmax` that it states. ngspice is not given them.
+    bounds: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @cached_property
     def text(self) -> str:

@@ -209,6 +209,7 @@ def _card(
         safe, kind, device, kept, _version(device, version), tuple(sorted(ignored)),
         statement.place, re.sub(r"\.\d+$", "", name), words,
         {to: values[key] for key, to in moved.items() if key in values},
+        {key: values[key] for key in _BOUNDS if values.get(key)},
     )  # fmt: skip
 
 
