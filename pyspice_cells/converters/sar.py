@@ -68,8 +68,6 @@ class MonotonicSarAdc:
         cell, logic = Cell("clock_booster", tech, "on_n y vdd vss"), self.logic
         cell.place("lift", inverter(tech, logic.times(2)), a="on_n", y="bottom")
         cell.capacitor("c_boost", self.c_boost, "top", "bottom")
-        # Without it, the capacitor would stay empty for as long as `on_n` is low from power-on.
-        cell.nmos("m_start", logic.times(4).n, d="vdd", g="vdd", s="top", role="free")
         cell.pmos("m_charge", logic.p, d="top", g="y", s="vdd", b="top", role="switch")
         cell.pmos("m_pass", logic.p, d="y", g="on_n", s="top", b="top", role="switch")
         cell.nmos("m_off", logic.times(2).n, d="y", g="on_n", s="vss", role="switch")

@@ -39,8 +39,10 @@ from pyspice_cells.errors import InputError
 from pyspice_cells.units import Count, Farads, Hertz, Ohms, Seconds, Volts, engineering
 
 _MOST_ERROR = 0.05  # of a step, by which the sum of weights may miss a code that it is checked at
+_MOST_ASTRAY = 0.15  # of the range, beyond one step
 _MOST_DEAD = 0.25  # of the steps
-_SETTLED_BY = 0.9  # of the time that a code has
+#: In this last share of a code's time, the output may move by this share of half a step.
+_LAST, _STILL = 0.1, 0.2
 _BATCH = 128  # codes in one transient
 #: Where only settled levels are read, the steps need not follow the gates' edges.
 _HASTY = {**OPTIONS, "chgtol": 1e-13, "trtol": 100}
@@ -92,7 +94,7 @@ def _top(dut: Fixture) -> int:
 
 def _outputs(dut: Fixture) -> list[str]:
     """The nodes across the loads."""
-    ports = [port for port in ("out", "out_a", "out_b") if port in dut.cell.ports]
+    ports: list[str] = [port for port in ("out", "out_a", "out_b") if port in dut.cell.ports]
     return [f"tb_{port}" for port in ports] if dut.settings.virtual_ground else ports
 
 
@@ -167,30 +169,40 @@ def _survey(dut: Fixture) -> Run:
         dut.curves["steps"] = Curve(title, *axes, run.waves.axis, series)
     if abs(run.levels[1] - run.levels[0]) < 1e-6 * dut.supply:
         raise SimulationError("dead", "the output is the same at both ends of the codes")
+    _settling(dut, run)  # no level of an output that still moves is worth having
+    line = np.interp(run.codes, run.codes[:2], run.levels[:2])
+    if np.abs(run.levels - line).max() > (_MOST_ASTRAY + 1 / _top(dut)) * np.ptp(run.levels[:2]):
+        raise SimulationError(
+            "dead",
+            "the output does not follow the codes: is d0 the least bit, and bench.coding right?",
+        )
     return run
 
 
 def _measure_steps(dut: Fixture) -> dict[str, float]:
     settings, run = dut.settings, dut.once(_survey)
     watts, span = _transient(dut).powers(run.waves), run.levels[1] - run.levels[0]
-    power, allowed = (
-        sum(watts.values()),
-        settings.period / (1 if settings.reading == "level" else 2),
-    )
+    power = sum(watts.values())
     found = {"range_vpp": abs(span), "energy_j": power * settings.period, "power_w": power}
     found["current_a"] = watts["vdd"] / dut.supply
-    times = []
+    return found | {"settling_s": _settling(dut, run)}
+
+
+def _settling(dut: Fixture, run: Run) -> float:
+    settings, span, times = dut.settings, run.levels[1] - run.levels[0], []
+    allowed = settings.period / (1 if settings.reading == "level" else 2)
     for end in _ends(dut, len(run.codes)):
         time, volts = between(run.waves.axis, _output(dut, run.waves), end - allowed, end)
-        settled = stays_above_from(time, -np.abs(volts - volts[-1]), -abs(span) / _top(dut) / 2)
+        # A slow output that is still on its way would seem to settle where it ends.
+        left = np.abs(volts - volts[-1]) / (abs(span) / _top(dut) / 2)
+        if np.interp(end - _LAST * allowed, time, left) > _STILL:
+            raise SimulationError(
+                "unsettled",
+                f"the output still moves {engineering(allowed, 's')} after a change of code",
+            )
+        settled = stays_above_from(time, -left, -1.0)
         times.append(max((settled or end) - time[0] - settings.edge, 0.0))
-    if max(times) > _SETTLED_BY * allowed:
-        dut.fail(
-            "unsettled",
-            f"the output still moves {engineering(allowed, 's')} after a change of code",
-        )
-        return found
-    return found | {"settling_s": max(times)}
+    return max(times)
 
 
 def _levels_of(dut: Fixture, codes: Codes, *, hasty: bool) -> Real:
@@ -282,6 +294,7 @@ TESTBENCH = Testbench(
             on_request=True,
         ),
     ),
+    check=_survey,
     bias=_deck,
     scripts={"energy": lambda dut: _transient(dut).script()},
 )

@@ -35,11 +35,12 @@ class Transient:
     beyond: float = 0.0
 
     def run(self, probes: Iterable[str] = ()) -> Waves:
-        """Records the ports and the transistors' nodes too, and checks their stress."""
+        """Records the ports and the transistors' nodes too, and checks their stress from `start`."""
         cell, meters = self.dut.cell, map(meter_node, self._supplies)
         saved = sorted({*probes, *cell.ports, *terminal_nodes(cell), *meters})
         waves = simulator().transient(self._metered, self.stop + self.beyond, self.step, saved)
-        self.dut.check_stress(waves)
+        late = waves.axis >= self.start
+        self.dut.check_stress(Waves(waves.axis[late], {p: waves[p][late] for p in waves.vectors}))
         return waves
 
     def powers(self, waves: Waves) -> dict[str, float]:

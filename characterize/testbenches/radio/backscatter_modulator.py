@@ -171,6 +171,7 @@ TESTBENCH = Testbench(
             _measure_reflections,
         ),
     ),
+    check=_measure_reflections,
     bias=lambda dut: _transient(dut).deck,
     scripts={"power": lambda dut: _transient(dut).script()},
 )

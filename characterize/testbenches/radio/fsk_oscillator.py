@@ -10,6 +10,7 @@ from characterize.measure.edges import rising_crossings
 from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
+from characterize.testbenches.common.clocked_noise import noise_warnings
 from characterize.testbenches.common.switched import OUTPUT
 from characterize.testbenches.converters.transient import Transient
 from characterize.testbenches.dut import Dut
@@ -20,7 +21,7 @@ from pyspice_cells.errors import InputError
 from pyspice_cells.units import Count, Hertz, engineering
 
 #: Gear's method would damp the tank.
-_OPTIONS: dict[str, float | str] = {"method": "trap", "reltol": 1e-5, "abstol": 1e-12}
+_OPTIONS: dict[str, float | str] = {"method": "trap", "reltol": 1e-4, "abstol": 1e-7}
 _READ = 10  # cycles over which a frequency is taken
 _KICK = 1e-4  # A through the tank, for half a cycle
 _LEAST_SWING = 0.01  # of the supply
@@ -33,6 +34,7 @@ class FskSettings:
     frequency: Hertz  # roughly the carrier; it sets the time step and the length of the run
     cycles: Count = 100  # for each of the two states
     steps: Count = 100  # the least number of time steps in a cycle
+    offset: Hertz = 1e6  # from the carrier, for the phase noise
 
     def __post_init__(self) -> None:
         if self.cycles < 4 * _READ:
@@ -124,6 +126,20 @@ def _measure(dut: Fixture) -> dict[str, float]:
     }
 
 
+def _measure_phase_noise(dut: Fixture) -> dict[str, float]:
+    from characterize.periodic import oscillation, phase_noise
+
+    offsets = dut.settings.offset * (np.logspace(0, -3, 13) if dut.detail else np.ones(1))
+    spectrum = phase_noise(oscillation(_deck(dut), OUTPUT), OUTPUT, offsets)
+    dut.warn(*noise_warnings(dut, spectrum.error[0]))
+    if dut.detail:
+        axes = Axis("Offset", "Hz", log=True), Axis("One sideband", "dBc/Hz")
+        dut.curves["phase_noise"] = Curve(
+            "Phase noise", *axes, offsets, {"data high": spectrum.dbc}
+        )
+    return {"phase_noise_dbc_hz": spectrum.dbc[0]}
+
+
 TESTBENCH = Testbench(
     ports=((*OUTPUT, "data", "vdd", "vss"),),
     settings=FskSettings,
@@ -139,7 +155,9 @@ TESTBENCH = Testbench(
             },
             _measure,
         ),
+        Measurement({"phase_noise_dbc_hz": "Phase noise"}, _measure_phase_noise, slow=True),
     ),
+    check=_measure,
     bias=_deck,
     scripts={"power": lambda dut: _transient(dut).script()},
 )

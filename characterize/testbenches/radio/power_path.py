@@ -216,6 +216,7 @@ TESTBENCH = Testbench(
             on_request=True,
         ),
     ),
+    check=_measure,
     bias=_idle_deck,
     scripts={"steady-state": _script},
 )

@@ -21,6 +21,7 @@ from pyspice_cells.units import Code, Count, Farads, Hertz, Ratio, Seconds, Volt
 
 _EDGES_PER_CLOCK = 20
 _LOGIC_MARGIN = 0.25  # of the supply, from either rail
+_WIRE_OHMS = 100  # ahead of each load, without which a behavioural output could not step
 _BATCH = 64  # conversions in one transient
 _GATE_FARADS = 3e-15  # a node with less charge than this holds does not shorten the time step
 #: Bypass would leave a tenth of a step in a 10-bit array.
@@ -107,7 +108,10 @@ def adc_deck(dut: Fixture, volts: Sequence[float] = ()) -> Deck:
     settings, ports = dut.settings, dut.cell.ports
     period, edge, ohms = settings.period, settings.edge, settings.source_resistance
     corners = staircase([volts[0], *volts] if volts else [sum(input_range(dut)) / 2], period, edge)
-    parts: list[Element] = [capacitor(f"c_tb_{d}", d, "0", settings.c_load) for d in bus(dut)]
+    parts: list[Element] = []
+    for line in bus(dut):
+        parts.append(resistor(f"r_tb_{line}", line, f"tb_{line}", _WIRE_OHMS))
+        parts.append(capacitor(f"c_tb_{line}", f"tb_{line}", "0", settings.c_load))
     if "in_a" in ports:
         parts += electrodes(corners, common_mode(dut), ohms)
     else:

@@ -27,6 +27,7 @@ MOST_ERROR = 0.1  # of a step, by which a short method may miss what it is check
 _MOST_ASTRAY = 0.25  # of a step, by which an input may lie outside its code
 _OVERRANGE = 0.05  # of the range, beyond each end
 _OFFSET_LEVELS = 3
+_WIDENING = 3
 
 
 class Transfer(NamedTuple):
@@ -59,7 +60,7 @@ def bisected(dut: Fixture, codes: Codes, guesses: Real | None = None) -> Real:
     below, above = np.full(len(codes), ends[0]), np.full(len(codes), ends[1])
     if guesses is None:
         line = Polynomial.fit(run.codes + 0.5, run.volts, 1)
-        trials = line(np.union1d(codes - 0.9, codes + 0.9).round())
+        guesses, trials = line(codes), line(np.union1d(codes - 1, codes + 1))
     else:
         trials = np.concatenate([guesses - 0.999 * width, guesses + 0.999 * width])
     while len(trials):
@@ -68,7 +69,11 @@ def bisected(dut: Fixture, codes: Codes, guesses: Real | None = None) -> Real:
             inside = (below < volts) & (volts < above)
             above[inside & (code >= codes)] = volts
             below[inside & (code < codes)] = volts
-        trials = ((below + above) / 2)[above - below > 2 * width]
+        # Where a guess has missed, the search widens from it, and does not start from the ends.
+        reach = _WIDENING * np.maximum(below - guesses, guesses - above)
+        reach[reach <= 0] = np.inf
+        trials = np.clip((below + above) / 2, guesses - reach - width, guesses + reach + width)
+        trials = trials[above - below > 2 * width]
     for code in codes[(below == ends[0]) | (above == ends[1])]:
         span = " to ".join(engineering(end, "V", 3) for end in ends)
         raise SimulationError(
