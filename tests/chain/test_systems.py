@@ -4,15 +4,16 @@ A system's checks share one test, as they share an extraction that takes long to
 """
 
 import json
+import runpy
 from itertools import pairwise
 
 import edfio
 import numpy as np
 import pytest
 from scipy import signal
-from support import json_rows, measured, nominal, refusal
+from support import ROOT, json_rows, measured, nominal, refusal
 
-from characterize import InputError, load_design, run_chain
+from characterize import InputError, load_design, load_system, run_chain
 from characterize.chain import signals
 from characterize.chain.blocks import Amplifier, AmplifierModel
 from characterize.chain.extraction import Extraction
@@ -78,12 +79,12 @@ def has_the_circuit_noise(extraction, cell, rate, band):
 
 def whole_run(name, seconds):
     result = run_chain(name, duration=seconds, jobs=1, out="chain")
-    extraction = result.extraction
+    extraction, cells = result.extraction, load_system(name).builder.cells
     assert extraction.failures == ()
     assert Extraction.from_file("chain/extraction.json") == extraction
     for key, value in extraction.values.items():
         if value.source.origin != "paper":
-            assert value.source.reference == f"{name}/{key.partition('.')[0]}"
+            assert value.source.reference == cells[key.partition(".")[0]].name
             assert value.source.point["corner"] == "tt"
     assert (result.metrics["bit_error_rate"], result.metrics["clipped_percent"]) == (0, 0)
     budget = {row["block"]: row["noise_vrms"] for row in result.tables["noise_budget"].rows}
@@ -106,6 +107,8 @@ def test_karimi():
         has_the_circuit_noise(result.extraction, cell, 2e3, band)
     follows_the_transistors(result.extraction, "inamp", 4e3, (10, 800), 3e-3)
     assert_met(result, "array4_noise_vrms", "array64_noise_vrms", "beta_correlation")
+    against_transient = runpy.run_path(ROOT / "benchmarks" / "chain_transient.py")["error"]
+    assert against_transient(signals.ecog(1, 1e3, 1), result.extraction) < 0.02
 
     time = np.arange(4 * 256) / 256
     given = waveform(time, (15, 40), 50e-6)
@@ -129,6 +132,7 @@ def test_karimi():
         Extraction.from_json(json.dumps(stored))
 
 
+@pytest.mark.slow
 def test_a_changed_cell_moves_the_chain_as_it_moves_the_cell():
     def noises(values):
         cell = measured("karimi2017/amplifier2", ["noise_vrms"], values).metrics["noise_vrms"]
@@ -141,10 +145,12 @@ def test_a_changed_cell_moves_the_chain_as_it_moves_the_cell():
     assert chain == pytest.approx(cell, rel=0.03)
 
 
+@pytest.mark.slow
 def test_muller():
     result = whole_run("muller2015", 3)
     extraction, name = result.extraction, "muller2015/chopper-amplifier"
     assert_met(result, "offset_range_v")
+    assert "oscillators' phase noise" in trial_of(result).recorder(1).wire.noise
 
     time = np.arange(64 * 8) / 64e3
     given = waveform(time, (300, 1500), 200e-6)
@@ -170,6 +176,7 @@ def test_muller():
         assert at_pole - in_band == pytest.approx(-3, abs=0.4)
 
 
+@pytest.mark.slow
 def test_uehlin():
     result = whole_run("uehlin2020", 3)
     extraction, name = result.extraction, "uehlin2020/front-end"
@@ -190,6 +197,7 @@ def test_uehlin():
     assert any("slope overload" in each for each in overloaded.warnings)
 
 
+@pytest.mark.slow
 def test_yin():
     result = whole_run("yin2013", 0.5)
     follows_the_transistors(result.extraction, "preamplifier", 20e3, (100, 6e3), 200e-6)
@@ -197,10 +205,21 @@ def test_yin():
     assert_met(result, "battery_hours", "bit_rate_bps")
 
 
+@pytest.mark.slow
 def test_watkins():
     result = whole_run("watkins2006", 0.5)
     follows_the_transistors(result.extraction, "amplifier", 15e3, (500, 5e3), 30e-6)
     has_the_circuit_noise(result.extraction, "amplifier", 100e3, (500, 5e3))
+    assert {
+        "adc.inl_curve_lsb",
+        "oscillator.frequency_noise_hz_rthz",
+    } <= result.extraction.values.keys()
+    # The testbench's own PSRR is the rms to first order; ours is that of a few samples.
+    psrr = measured("watkins2006/amplifier", ["psrr_db"]).metrics["psrr_db"]
+    at_mains = result.extraction.lookup("amplifier.supply_gain").on_log_axes(np.array(60.0))
+    gain = abs(result.extraction.transfer("amplifier.response")(60.0))
+    leak = at_mains * 10 ** (result.extraction.number("amplifier.gain_db") / 20) / gain
+    assert -20 * np.log10(leak) == pytest.approx(psrr, abs=4)
     assert result.metrics["matched_hit_percent"] > 70
     assert result.metrics["matched_false_alarm_rate_hz"] < 1
 

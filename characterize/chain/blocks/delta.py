@@ -54,7 +54,8 @@ class DeltaLoop:
     While the stimulator's cue lasts, a template joins the DAC's code, and learns by LMS. Its
     error is the step in the signal since the last sample, as a 1/f² signal itself hardly moves in
     one. That signal is reckoned with the template's fraction, which the DAC cannot give, or the
-    template would hunt between two codes. If the ADC is saturated, it moves by a whole step.
+    template would hunt between two codes. If the ADC saturates the same way at two pulses running,
+    it moves by a whole step. Once is no sign: the loop's own residue and that fraction can do it.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class DeltaLoop:
         self._residues, self._lms_step = steps, lms_step
         self._code: Codes | None = None
         self._templates, self._signal = np.zeros((TEMPLATE_TAPS, 0)), np.zeros(0)
+        self._saturation = np.zeros((TEMPLATE_TAPS, 0), np.int64)
         self.overload, self.clipping = Tally(), Tally()
 
     def process(
@@ -87,12 +89,13 @@ class DeltaLoop:
         if self._code is None:  # as if it had already found the offsets
             self._code = np.argmin(abs(inputs[0][:, None] - self.levels), axis=1)
             self._templates, self._signal = np.zeros((TEMPLATE_TAPS, len(volts))), self._code * 1.0
+            self._saturation = np.zeros(self._templates.shape, np.int64)
         _track(
             inputs, by_time(self._adc.comparator_noise(volts.shape)),
             np.ones(count) if gains is None else gains,
             np.full(count, -1) if taps is None else taps,
             self.levels, self._curve, self._adc.staircase, self._updates, self._residues,
-            self._lms_step, self._code, self._signal, self._templates, codes,
+            self._lms_step, self._code, self._signal, self._templates, self._saturation, codes,
         )  # fmt: skip
         saturated, at_end = (adc == 0) | (adc == TOP), (dac == 0) | (dac == TOP)
         self.clipping.count(saturated & at_end)
@@ -104,9 +107,9 @@ class DeltaLoop:
 def _track(
     inputs: Real, noise: Real, gains: Real, taps: Codes, levels: Real, curve: Curve, adc: Curve,
     updates: Codes, residues: Real, lms_step: float, code: Codes, before: Real, templates: Real,
-    output: Codes,
+    saturation: Codes, output: Codes,
 ) -> None:  # fmt: skip
-    """It updates `code`, `before` and `templates`, and fills `output` as `Conversions`."""
+    """It updates the four from `code` on, and fills `output` as `Conversions`."""
     held = np.empty(inputs.shape[1])
     for n in range(len(inputs)):
         tap, dacs = taps[n], output[1, n]
@@ -123,7 +126,9 @@ def _track(
             signal = dac + residues[read]
             if tap >= 0:
                 signal -= templates[tap, c]
-                lesson = lms_step * (signal - before[c]) if 0 < read < TOP else updates[read]
+                side = 0 if 0 < read < TOP else updates[read]
+                lesson = side if side * saturation[tap, c] > 0 else lms_step * (signal - before[c])
+                saturation[tap, c] = side
                 templates[tap, c] = min(max(templates[tap, c] + lesson, -TOP), TOP)
             before[c] = signal
             code[c] = min(max(code[c] + updates[read], 0), TOP)

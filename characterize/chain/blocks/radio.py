@@ -77,7 +77,7 @@ class Fsk(Radio):
     def __init__(
         self, snr: float, *, seed: int = 0, wander: float = 0.0, index: float = 1.0
     ) -> None:
-        # A wandering phase takes from the right tone, and gives the wrong one noise: to first order.
+        # To first order, the wander takes from the right tone, and gives the wrong one noise.
         half = wander / 2
         kept = 2 * (half + math.expm1(-half)) / half**2 if half > 1e-6 else 1.0
         super().__init__(snr * kept, seed=seed)

@@ -19,6 +19,8 @@ from pyspice_cells.variation import sampled
 _RIPPLE_SWEEP = (1.0, 1e9, 5)  # Hz, up to twice a carrier, and points a decade
 _SAMPLES = 8
 _RING_OFFSETS, _CARRIER_OFFSETS = np.geomspace(0.1, 1e5, 13), np.geomspace(1e3, 1e7, 9)
+#: At the testbench's tighter ones, ngspice cannot restart a tank from a given state.
+_TANK_OPTIONS = {"reltol": 1e-4, "chgtol": 1e-16}
 _SWINGS = 0.1  # of the supply
 
 
@@ -72,7 +74,8 @@ def keep_ring_noise(cell: Keeper) -> None:
 
 def keep_carrier_noise(cell: Keeper) -> None:
     with _or_a_warning(cell):
-        orbit = oscillation(cell.design.testbench.bias(cell.dut), OUTPUT)
+        deck = cell.design.testbench.bias(cell.dut)
+        orbit = oscillation(replace(deck, options={**deck.options, **_TANK_OPTIONS}), OUTPUT)
         offsets = _CARRIER_OFFSETS[_CARRIER_OFFSETS * orbit.period < 0.5]
         density = offsets * np.sqrt(phase_noise(orbit, OUTPUT, offsets).output)
         cell.keep("frequency_noise_hz_rthz", Lookup.from_arrays(offsets, density), "by PNOISE")

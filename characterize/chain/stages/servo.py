@@ -71,7 +71,7 @@ class ServoStage(Stage):
         rng = generator(setup.seed, "noise")
         self._noise = ColouredNoise(summed(sources), self._rate, channels, rng)
         wire.ripple = [
-            Line(f, v * float(abs(self._path(f) * np.sinc(f / self._rate))))
+            Line(f, v * float(abs(self._path(f) * np.sinc(f / self._rate).round(14))))
             for f, v in wire.ripple_of(self.amplifier)
         ]
         self._ripple = Ripple(wire.ripple, self._rate, channels, generator(setup.seed, "ripple"))
