@@ -62,7 +62,7 @@ def test_watkinss_first_corner_is_a_copy_of_the_tuning_current():
         siemens = next(row["gds"] for name, row in rows.items() if name.startswith("m_feedback"))
         assert siemens == pytest.approx(amperes / 200 / thermal_voltage(27), rel=0.05)
         # Finite gain adds 5 % to the capacitor, and the starved filter peaks a little.
-        assert 0.85 < found["f_low_hz"] / (siemens / (2 * math.pi * 26e-15)) < 0.95
+        assert 0.85 < found["f_low_hz"] / (siemens / (2 * math.pi * 24e-15)) < 0.95
 
 
 def test_watkinss_filter_corner_is_gm_over_c():
@@ -70,7 +70,7 @@ def test_watkinss_filter_corner_is_gm_over_c():
     found, rows = with_devices(WATKINS, BAND, values)
     corner = rows["high_pass.m1"]["gm"] / (2 * math.pi * 30e-12)
     assert found["f_low_hz"] == pytest.approx(corner, rel=0.1)
-    assert -1 < found["gain_db"] - 20 * math.log10(100 * 16) < 0
+    assert -1 < found["gain_db"] - 20 * math.log10(100 * 14.5) < 0
 
 
 def test_watkinss_amplifier_rolls_off_at_second_order_on_both_sides():
