@@ -11,6 +11,7 @@ from characterize.inputs.places import Where
 from characterize.report.page import Page
 from characterize.report.yield_text import yield_blocks
 from characterize.sizing.yields.circuit import (
+    UNSTEERED,
     CircuitMargins,
     CircuitYield,
     circuit_yield,
@@ -67,6 +68,8 @@ class YieldEstimate:
             "no failure": f"nothing failed, even with every σ enlarged, so this is {bound}",
         }
         lines = [reasons[found.estimate.bound_because]] if self.is_bound else []
+        if not found.is_steered:
+            lines.append(f"these are plain samples: {UNSTEERED}")
         if found.nominal.status != "ok":
             lines.append(f"the nominal point fails, {found.nominal.status}: {found.nominal.cause}")
         elif found.nominal_fails:

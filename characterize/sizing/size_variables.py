@@ -3,10 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from characterize.inputs.fields import convert, is_whole
+from characterize.inputs.fields import convert, dotted, is_whole
 from characterize.inputs.places import Where
 from characterize.study.design.model import Conditions, Design
-from characterize.study.plan import dotted
 from pyspice_cells.errors import InputError, unknown
 from pyspice_cells.units import Metres, engineering
 

@@ -59,7 +59,8 @@ class Sized:
     front_axes: tuple[str, ...] = ()
 
     def to_row(self) -> dict[str, Any]:
-        row = {"status": "ok" if self.met else "missed", **self.values, **self.metrics}
+        row: dict[str, Any] = {"status": "ok" if self.met else "missed"}
+        row |= {**self.values, **self.metrics}
         if self.yields and self.yields.rows:
             worst = max(self.yields.rows, key=lambda each: float(each["failure_high"] or 0))
             row |= {key: value for key, value in worst.items() if key.startswith("failure_")}
@@ -113,7 +114,7 @@ def size_design(
         plan.objective.name if plan.objective else "",
         len(plan.conditions), trials.points,
         find_front(sized, plan, runner, front, label) if front else None, "",
-        for_yield and Table("The chance of a failure, from fresh samples", for_yield.rows()), axes,
+        for_yield.table() if for_yield else None, axes,
     )  # fmt: skip
 
 

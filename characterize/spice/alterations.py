@@ -29,7 +29,8 @@ def to_load(deck: Deck) -> tuple[list[str], list[str]]:
     An element that shifts its model's parameters, as a PDK's mismatch does, gets a plain copy of
     the card. The shifts are always made by `altermod`, so the next sample needs no new deck.
     """
-    parts, cards, commands = [], [deck.cards], []
+    parts, cards = [], [deck.cards]
+    commands: list[str] = []
     for index, part in enumerate(deck.elements):
         if has_private_card(part):
             model = _private_model(part, index)

@@ -149,7 +149,8 @@ class Simulator:
         if commands is None:
             self.unload()
             self._engine = self._engine.for_cards(deck.cards)
-            self._has_circuit = True
+            # Removing coupled lines frees their memory twice, so such a circuit is left behind.
+            self._has_circuit = not any(part.name[0] == "p" for part in deck.elements)
             saves = [f".save {_saved_name(probe)}" for probe in sorted(save - {AS_WRITTEN})]
             lines, shifts = to_load(deck)
             self._engine.circuit([*lines, *[_KEEP_BIAS] * (AS_WRITTEN not in save), *saves])

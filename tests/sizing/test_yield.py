@@ -71,6 +71,16 @@ def test_a_failed_simulation_counts_as_a_failure():
     assert "the simulation fails" in repr(found)
 
 
+def test_randomness_in_a_control_block_never_gives_a_false_bound():
+    """It fails once in 30,000, which enlarged σ of the other variables would not show."""
+    Path("own.cir").write_text(
+        "own draws\nV1 a 0 0\nR1 a 0 1k\n.control\nop\nlet x = v(a) + sgauss(0)\nprint x\n.endc\n"
+    )
+    found = characterize.estimate_yield("own.cir", limits={"x": {"max": 4}}, budget=300, jobs=1)
+    assert found.is_bound and found.failure_high > Q(-4)
+    assert any("plain samples" in each for each in found.warnings)
+
+
 def test_a_budget_that_runs_out_says_so(offsets):
     done = command("yield", offsets, "--limit", "total=:25m", "--budget", 60, "--jobs", 1, "--json")
     (row,) = json.loads(done.stdout)

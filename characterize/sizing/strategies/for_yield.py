@@ -16,14 +16,14 @@ from characterize.sizing.plan import Condition, Plan
 from characterize.sizing.search import Search, is_met
 from characterize.sizing.strategies.restarts import search_widely
 from characterize.sizing.trials import NOMINAL, Trial, Trials
-from characterize.sizing.yields.circuit import CircuitMargins, Side, in_sigmas
+from characterize.sizing.yields.circuit import UNSTEERED, CircuitMargins, Side, in_sigmas
 from characterize.sizing.yields.estimate import BUDGET, Estimate, estimate
 from characterize.sizing.yields.limit_state import LimitState, fails
 from characterize.sizing.yields.regions import Survey
 from characterize.spice.results import Real
 from characterize.study.design.model import Design
 from characterize.study.running.progress import progress_of
-from characterize.testbenches.results import Row
+from characterize.testbenches.results import Row, Table
 from pyspice_cells.errors import InputError
 
 _TURNS = 10
@@ -71,8 +71,10 @@ class YieldSizing:
         self._plan = self.search.trials.plan
         self._allowed = 1 - self._plan.least_yield
         self._seeds = itertools.count(1000 * self.seed + 1)
-        if not self._margins({}, NOMINAL).names:
+        if not (margins := self._margins({}, NOMINAL)).names:
             raise InputError(f"--yield: nothing varies with {self._plan.variation} variation")
+        if not margins.can_steer:
+            raise InputError(f"--yield: {UNSTEERED}")
 
     @property
     def is_verified(self) -> bool:
@@ -107,8 +109,8 @@ class YieldSizing:
             best = search_widely(self.search, best.values, 0, restarts, self.label)
         return best
 
-    def rows(self) -> list[Row]:
-        return [
+    def table(self) -> Table:
+        rows: list[Row] = [
             {
                 "condition": str(self._plan.conditions[n]),
                 "failure_probability": found.probability,
@@ -119,6 +121,7 @@ class YieldSizing:
             }
             for n, found in sorted(self.estimates.items())
         ]
+        return Table("The chance of a failure, from fresh samples", rows)
 
     def _margins(self, values: Mapping[str, float], condition: int) -> CircuitMargins:
         sides = [

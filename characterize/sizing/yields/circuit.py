@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from characterize.sizing.yields.causes import TRIMS, influence, likeliest_failure
-from characterize.sizing.yields.estimate import Estimate, estimate
+from characterize.sizing.yields.estimate import Estimate, estimate, plain_estimate
 from characterize.sizing.yields.limit_state import LimitState, fails
 from characterize.spice.results import Real
 from characterize.study.design.limits import Limit
@@ -22,6 +22,11 @@ from characterize.study.simulation import random_variables
 from characterize.testbenches.results import Outcome, Row
 from pyspice_cells.variation import Variation
 
+UNSTEERED = (
+    "the deck's .control block draws random numbers, which cannot be steered towards rare "
+    "failures; use agauss() in the circuit's values instead"
+)
+_SEED_OF_CONTROL = "all control"
 _LEAST_SHARE = 0.005  # of a device that is named
 
 
@@ -45,6 +50,10 @@ class CircuitMargins:
 
     def __post_init__(self) -> None:
         self.names = random_variables(self.design.with_values(self.values), self.variation)
+
+    @property
+    def can_steer(self) -> bool:
+        return _SEED_OF_CONTROL not in self.names
 
     def __call__(self, samples: Real) -> Real:
         return np.array([self._margins(outcome) for outcome in self.outcomes(samples)])
@@ -88,6 +97,7 @@ class CircuitYield:
     #: The likeliest failing sample, in σ by variable, and how it fails.
     sample: Mapping[str, float] | None
     failure: Outcome | None
+    is_steered: bool
 
 
 def sides_of(limits: Mapping[str, Limit]) -> list[Side]:
@@ -110,8 +120,8 @@ def circuit_yield(margins: CircuitMargins, seed: int, budget: int, label: str = 
         counted = replace(margins, runner=margins.runner.reporting_to(advance))
         state = LimitState(counted, len(margins.names), budget)
         with state.holding_back(len(TRIMS) + 2):
-            found = estimate(state, seed)
-            shares = influence(state, found)
+            found = (estimate if margins.can_steer else plain_estimate)(state, seed)
+            shares = influence(state, found) if margins.can_steer else np.zeros(state.variables)
         sample = likeliest_failure(state, found)
     shown = [np.zeros(state.variables), *([] if sample is None else [sample])]
     nominal, *failure = margins.outcomes(np.array(shown))
@@ -123,6 +133,7 @@ def circuit_yield(margins: CircuitMargins, seed: int, budget: int, label: str = 
         dict(zip([*margins.sides, None], (weights @ missed).tolist(), strict=True)),
         _devices(margins.named(shares)),
         None if sample is None else margins.named(sample), failure[0] if failure else None,
+        margins.can_steer,
     )  # fmt: skip
 
 

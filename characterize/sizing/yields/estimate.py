@@ -83,6 +83,11 @@ def estimate(state: LimitState, seed: int = 0, enough: float = 0.0) -> Estimate:
     return Estimate(probability, low, high, state.used, failures, survey.regions, "budget")
 
 
+def plain_estimate(state: LimitState, seed: int = 0) -> Estimate:
+    """For margins that hold randomness of their own, which no choice of the variables enlarges."""
+    return _plain(state, np.random.default_rng(seed), [])
+
+
 def _plain(state: LimitState, random: np.random.Generator, regions: list[Region]) -> Estimate:
     failures, count = _sample(state, None, random)
     failed = len(failures.weights)

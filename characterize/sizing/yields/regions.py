@@ -193,7 +193,7 @@ class Survey:
                 break
             planes.append(plane)
             if best:  # it fails, so no plane lies beyond it
-                planes = [Plane(n, min(distance, n @ best.point)) for n, distance in planes]
+                planes = [Plane(n, min(distance, float(n @ best.point))) for n, distance in planes]
             target = _nearest_beyond(planes)
             length = float(np.linalg.norm(target))
             if length < _SETTLED or np.linalg.norm(target - point) < _SETTLED:
