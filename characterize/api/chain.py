@@ -129,7 +129,7 @@ def run_chain(
 def _with_saved(design: SystemDesign, saved: Extraction) -> SystemDesign:
     """Any system can use it that names its cells alike. Its quoted figures replace the file's."""
     file = design.builder.file
-    first = next((cell for cell, in_path in file.system.cells.items() if in_path), None)
+    first = next(iter(file.system.in_path), None)
     if first and not saved.has_cell(first):
         raise InputError(
             f"the extraction is of {saved.system!r}, not of {design.name}: it has no cell {first}"

@@ -75,8 +75,7 @@ def system_plan(
         if path not in file.leaves and name in cells:
             of_cells.setdefault(name, {})[rest] = bounds
     if not free:
-        of_cells = {name: {} for name, in_path in file.system.cells.items() if in_path}
-        of_cells = dict(list(of_cells.items())[:1])
+        of_cells = {name: {} for name in file.system.in_path[:1]}
     plans = {name: _cell_plan(cells[name], own, place, flags) for name, own in of_cells.items()}
     free |= {
         f"{name}.{each.path}": (each.low, each.high)

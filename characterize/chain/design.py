@@ -76,6 +76,11 @@ class SystemDesign(Staged):
         return self._leaves[path][1]
 
     def parse_value(self, path: str, value: Any, where: Where) -> Any:
+        if self.builder.saved and path in self._leaves and path not in self.builder.file.leaves:
+            raise InputError(
+                "a saved extraction is not simulated again, so it cannot follow a change to a "
+                "cell, the corner or the temperature; leave out one or the other"
+            )
         if path in self.builder.cells:
             return value if isinstance(value, Design) else str(value)
         return super().parse_value(path, value, where)
@@ -106,14 +111,13 @@ class SystemDesign(Staged):
         system = self.builder
         own = {path: value for path, value in values.items() if path in system.file.leaves}
         rest = {path: value for path, value in values.items() if path not in own}
-        if system.saved and rest:
-            raise InputError(
-                "a saved extraction is not simulated again, so it cannot follow a change to a "
-                "cell, the corner or the temperature; leave out one or the other"
-            )
         cells = {name: self._changed_cell(name, rest, where) for name in system.cells}
         with where.blamed():
             system = checked(replace(system, file=system.file.with_values(own), cells=cells))
+        if first := system.first_cell:
+            return replace(
+                self, builder=system, technology=first.technology, conditions=first.conditions
+            )
         shared = {path: rest[path] for path in _OF_ALL_CELLS if path in rest}
         return replace(self, builder=system, conditions=replace(self.conditions, **shared))
 
@@ -154,7 +158,7 @@ def system_design(file: SystemFile) -> SystemDesign:
         for name, entry in file.section("cells").items()
     }
     system = checked(RecordingSystem(file, cells))
-    first = next((cells[name] for name, vital in file.system.cells.items() if vital), None)
+    first = system.first_cell
     technology = first.technology if first else load_technology("ptm180")
     return SystemDesign(
         file.name, file.header.title or file.name, system, technology,

@@ -40,6 +40,11 @@ class RecordingSystem:
     #: A saved extraction, which stands for the cells.
     saved: Extraction | None = None
 
+    @property
+    def first_cell(self) -> Design | None:
+        """In the signal's path."""
+        return next((self.cells[name] for name in self.file.system.in_path), None)
+
     def requests(self, die: Point, *, all_cells: bool) -> dict[str, Request]:
         """A paper's studies may need cells that no block in use does."""
         used = self.cells if all_cells and self.file.header.studies else self.file.system.cells
@@ -87,7 +92,7 @@ class _Order(NamedTuple):
             keys = [
                 m.removeprefix(f"{name}.") for m in self.cell_metrics if m.startswith(f"{name}.")
             ]
-            detail = self.detail and not system.saved and system.file.system.cells.get(name, False)
+            detail = self.detail and not system.saved and name in system.file.system.in_path
             if keys or detail:
                 batches[name] = Batch(cell, [point], tuple(keys), detail)
         return batches

@@ -81,10 +81,14 @@ class System:
     supply: Supply
 
     @property
-    def cells(self) -> dict[str, bool]:
-        """Those in use, and whether each is in the signal's path."""
-        beside = {cell: False for _, cell, _ in cells_of(self.supply)}
-        return beside | {cell: True for b in self.blocks.values() for _, cell, _ in cells_of(b)}
+    def in_path(self) -> list[str]:
+        """The cells of its blocks, in the signal's order."""
+        return [cell for block in self.blocks.values() for _, cell, _ in cells_of(block)]
+
+    @property
+    def cells(self) -> list[str]:
+        """Those, and the supply's."""
+        return list(dict.fromkeys([*self.in_path, *(cell for _, cell, _ in cells_of(self.supply))]))
 
     def outline(self) -> Outline:
         """At the electrodes."""
@@ -144,7 +148,9 @@ def cells_of(part: Any) -> Iterator[tuple[str, str, str]]:
     """Each key of a block or of the supply that names a cell, that cell, and the kind wanted."""
     for key, kind in part.cells.items():
         named = getattr(part, key)
-        yield from ((key, cell, kind) for cell in ([named] if isinstance(named, str) else named) if cell)
+        yield from (
+            (key, cell, kind) for cell in ([named] if isinstance(named, str) else named) if cell
+        )
 
 
 def _check(plan: Plan, where: Where) -> None:

@@ -80,7 +80,7 @@ def test_a_cluster_gives_the_same_rows():
 @pytest.mark.slow
 def test_sizing_spends_the_noise_that_the_limit_leaves():
     before = run_chain("spikes.toml", jobs=1).metrics
-    limit = 1.15 * before["noise_vrms"]
+    limit = 1.05 * before["noise_vrms"]
     sized = size(
         "spikes.toml", limits={"noise_vrms": {"max": limit}}, free={BIAS: "0.05u:2u"},
         out="sized/spikes.toml", jobs=1,
