@@ -13,7 +13,7 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier.fixture import outputs, small_signal_deck
 from characterize.testbenches.common.switched import OUTPUT
-from characterize.testbenches.switching.vco.phase import _alone as first_ring
+from characterize.testbenches.switching.vco.phase import first_ring
 from pyspice_cells.variation import sampled
 
 _RIPPLE_SWEEP = (1.0, 1e9, 5)  # Hz, up to twice a carrier, and points a decade
