@@ -73,7 +73,7 @@ def _of_oscillator(question: Question, orbit: Trajectory) -> Answer:
     )
     tuning = harmonic * phase.frequency_gain(orbit, question.drive) if question.drive else math.nan
     time, radians = phase.sensitivity(orbit, output)
-    wave, missed = np.interp(time, orbit.time, orbit.wave(output)), phase.timing_error(orbit)
+    wave, missed = np.interp(time, orbit.time, orbit.wave(output)), orbit.timing_error
     found = Carrier(
         harmonic / orbit.period, abs(line), jitter.output_vrms, jitter.flicker_vrms, tuning,
         time, wave, harmonic * radians, np.array([0.0, jitter.error + missed]),

@@ -47,6 +47,10 @@ class Trajectory:
     #: Of an oscillator alone: each unknown's slope at time zero, when `reference` is rising.
     velocity: Real | None = None
     reference: Output = "0"
+    #: Of an oscillator: the share by which a shift in time fails to come through a period.
+    timing_error: float = 0.0
+    #: How many times the spacing of the devices' knots is halved.
+    sharpness: int = 0
     #: The rows of `states` that ngspice gave, and that are not interpolated.
     simulated: Any = field(default_factory=lambda: slice(None))
     #: What one analysis leaves for the next.
@@ -69,7 +73,9 @@ class Trajectory:
     def devices(self) -> list[Device]:
         """Everything that is not linear."""
         circuit, own = self.circuit, (self.time[self.simulated], self.states[self.simulated])
-        found = probed_devices(circuit, self.time, self.states, repeats=bool(self.period))
+        found = probed_devices(
+            circuit, self.time, self.states, bool(self.period), 0.5**self.sharpness
+        )
         return [*found, *behavioural(circuit, *own), *switches(circuit, *own)]
 
     def until(self, time: float) -> "Trajectory":

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from periodic.circuits import PERIOD, cell, cell_deck, clock, deck, latch, latch_deck
+from periodic.circuits import PERIOD, cell, cell_deck, clock, deck, ideal_sampler, latch, latch_deck
 
 from characterize.periodic import offset_sigma, one_shot, steady_state
 from pyspice_cells.element import resistor, source
@@ -104,3 +104,11 @@ def test_a_deviation_of_nothing_is_refused():
         offset_sigma(divider(), "out", [Deviation("a", "r9", "resistance", 1.0)])
     with pytest.raises(InputError, match="r1 has no value 'w'"):
         offset_sigma(divider(), "out", [Deviation("a", "r1", "w", 1.0)])
+
+
+def test_a_supplys_level_counts_though_it_is_not_the_input():
+    orbit = steady_state(ideal_sampler(1e3), PERIOD)
+
+    found = offset_sigma(orbit, "out", [Deviation("level", "vin", "dc", 1e-3)])
+
+    assert found.output_sigma == pytest.approx(1e-3, rel=1e-3)

@@ -152,3 +152,20 @@ def test_a_ramp_rests_at_its_end_and_a_kick_at_its_start(wave, level):
     rested = come_to_rest(source("v1", "a", "0", wave=wave))
 
     assert (rested.values["dc"], rested.text) == (level, "")
+
+
+def test_a_regenerative_edge_is_refined_until_it_keeps_time():
+    """The comparator's own noise-free output charges the capacitor between ±1 V."""
+    text = """
+B1 x 0 v=2*tanh(200*v(p,n))
+Ro x out 1 noisy=0
+Co out 0 10n
+Ep p 0 out 0 0.5
+R1 out n 10k
+C1 n 0 10n
+"""
+    orbit = oscillation(written(text), "n")
+
+    assert orbit.sharpness > 0
+    variance = 2 * KT / 10e-9 * (1 - 1 / 9) * 1e-4**2
+    assert period_jitter(orbit).output_vrms == pytest.approx(np.sqrt(variance), rel=0.05, abs=0)

@@ -11,6 +11,7 @@ from characterize.periodic.analyses.gain import sampled_gain
 from characterize.periodic.analyses.noise import sampled_noise
 from characterize.periodic.devices.noise import inner_delays
 from characterize.periodic.network.circuit import Output, Source
+from characterize.periodic.network.explicit import ADDED
 from characterize.periodic.results import SampledNoise, Spectrum
 from characterize.periodic.trajectory import Trajectory
 from characterize.spice.errors import SimulationError
@@ -48,8 +49,10 @@ def about_bias(deck: Deck) -> Iterator[str]:
 
 
 def about_oscillator(orbit: Trajectory, output: Output, phase: Spectrum) -> Iterator[str]:
-    if orbit.reference not in (output, output[0] if output[1:] == ("0",) else output):
-        yield f"the jitter is timed on the node {orbit.reference}, whose edges are smoother"
+    vector = orbit.circuit.output_vector
+    if (vector(orbit.reference) != vector(output)).any() and ADDED not in str(orbit.reference):
+        nodes = ",".join(node for node in orbit.reference if node != "0")
+        yield f"the jitter is timed on v({nodes}), as a capacitor smooths its edges"
     if (inside := phase.frequency[phase.output * phase.frequency > 1]).size:
         yield (
             f"up to {engineering(inside.max(), 'Hz')}, the phase wanders by a radian or more: the "

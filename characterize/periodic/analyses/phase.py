@@ -97,14 +97,6 @@ def sensitivity(orbit: Trajectory, output: Output) -> tuple[Real, Real]:
     return found.grid.stage_times[:, 0], values * 2 * math.pi / orbit.period
 
 
-def timing_error(orbit: Trajectory) -> float:
-    """A shift in time must come through a period unchanged. This is by how much it does not."""
-    stepper = _timing(orbit, np.zeros(orbit.circuit.size)).stepper
-    drift = adjoint.phase_mode(stepper)
-    assert drift
-    return abs(float(np.vdot(drift.charges, stepper.back(drift.reading))) - 1)
-
-
 def _timing(orbit: Trajectory, used: Real) -> Adjoint:
     _velocity(orbit)
     return adjoint.timing(adjoint.stepper_for(make_grid(orbit), 0 * used, used))

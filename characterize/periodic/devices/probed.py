@@ -64,9 +64,11 @@ class Probed(Device):
         return np.abs(self.conductance).sum(axis=(1, 2))
 
 
-def probed_devices(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Probed]:
-    """`states` is (times, unknowns)."""
-    paths = _paths(circuit, time, states, repeats)
+def probed_devices(
+    circuit: Circuit, time: Real, states: Real, repeats: bool, spacing: float
+) -> list[Probed]:
+    """`states` is (times, unknowns). The knots' usual spacing is 1."""
+    paths = _paths(circuit, time, states, repeats, spacing)
     found = probed(circuit.deck, paths, bias_table.admittances)
     return [
         Probed(path.part, path.rows, g[rows], c[rows], path)
@@ -101,7 +103,7 @@ def probed(
     return [(tables[places[k][0]], places[k][1]) for k in range(len(paths))]
 
 
-def _paths(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Path]:
+def _paths(circuit: Circuit, time: Real, states: Real, repeats: bool, spacing: float) -> list[Path]:
     parts = circuit.devices
     # From the gate, and with the body last: the order in which `bias_table` rounds least.
     terminals = [(0, *range(2, len(part.nodes)), 1) for part in parts]
@@ -109,7 +111,7 @@ def _paths(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Pa
     volts = [states[:, own[:-1]] - states[:, own[-1:]] for own in rows]
     leaders = _leaders(parts, volts, _CLOSE if repeats else _CLOSE_ONCE)
     first = sorted(set(leaders))
-    chosen = choose_knots([time] * len(first), [volts[k] for k in first], repeats)
+    chosen = choose_knots([time] * len(first), [volts[k] for k in first], repeats, spacing)
     knots = dict(zip(first, chosen, strict=True))
     biases = []
     for own, leader in zip(volts, leaders, strict=True):
@@ -117,7 +119,7 @@ def _paths(circuit: Circuit, time: Real, states: Real, repeats: bool) -> list[Pa
         is_same = np.abs(mine - theirs).max(axis=1) < (_SAME if repeats else _SAME_ONCE)
         biases.append(np.where(is_same[:, None], theirs, mine).round(_DECIMALS))
     times = [time[knots[leader]] for leader in leaders]
-    fewer = choose_knots(times, biases, repeats, coarseness=2)
+    fewer = choose_knots(times, biases, repeats, 2 * spacing)
     each = zip(parts, terminals, rows, repeat(time), volts, times, biases, fewer, strict=False)
     return [Path(*fields) for fields in each]
 

@@ -126,6 +126,12 @@ def phase_mode(stepper: Stepper) -> PhaseMode | None:
     return stepper.memo[PhaseMode]
 
 
+def timing_error(stepper: Stepper) -> float:
+    """A shift in time should come through an oscillator's period whole. This is the miss."""
+    drift = phase_mode(stepper)
+    return abs(float(np.vdot(drift.charges, stepper.back(drift.reading))) - 1) if drift else 0.0
+
+
 def batches(hertz: Real, stepper: Stepper) -> Sequence[Real]:
     """So many frequencies at a time that λ takes about 100 MB."""
     numbers = stepper.grid.weights.size * stepper.size * len(hertz)

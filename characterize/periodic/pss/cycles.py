@@ -10,7 +10,8 @@ from characterize.spice.results import Real
 
 _MOST_EDGES = 6  # of the reference in one period
 _ALIKE = 0.05  # of the largest swing, between the states at two edges
-_STRONG = 0.05  # of the largest swing
+_STRONG = 0.05  # of the largest swing, or of 1 V
+_DEVICE_FARADS = 1e-15
 _CLEAR = 0.3  # of a step, between an edge and the nearest time point that is kept
 
 
@@ -21,18 +22,25 @@ class _Edge(NamedTuple):
 
 
 def reference_for(circuit: Circuit, output: Output, states: Real) -> Output:
-    """What to time the cycles by: the output if it is smooth, else the node with most energy."""
-    rows, columns, (_, stored) = circuit.linear_entries
-    farads = np.bincount(rows, np.abs(stored) * (rows == columns), circuit.size).astype(float)
-    farads[[row for part in circuit.devices for row in circuit.rows(part)]] += 1e-15
-    farads[[circuit.index(node) for node in circuit.driven]] = 0
+    """What to time the cycles by: the output if it is smooth, else the fullest capacitor."""
+    driven = set(map(circuit.index, circuit.driven))
+    farads = {(row, 0): _DEVICE_FARADS for part in circuit.devices for row in circuit.rows(part)}
+    for part in circuit.parts.values():
+        if part.letter == "c":
+            one, other = (row * (row not in driven) for row in circuit.rows(part))
+            ends = max(one, other), min(one, other)
+            farads[ends] = farads.get(ends, 0.0) + part.values.get("capacitance", _DEVICE_FARADS)
+    pairs = [ends for ends in farads if ends[0] not in driven] or [(k, 0) for k in circuit.voltages]
     swings, vector = np.ptp(states, axis=0), circuit.output_vector(output)
-    used, nodes = np.flatnonzero(vector), circuit.voltages
-    is_strong = np.ptp(states @ vector) > _STRONG * swings[nodes].max()
-    if is_strong and farads[used].all() and set(used) <= set(nodes) and not circuit.switches:
+    is_strong = np.ptp(states @ vector) > _STRONG * min(swings[circuit.voltages].max(), 1.0)
+    used = np.flatnonzero(vector).tolist()
+    is_smooth = tuple(used[::-1]) in pairs or all((row, 0) in pairs for row in used)
+    if is_strong and is_smooth and not circuit.switches:
         return output
-    energies = (farads + 1e-30) * swings**2
-    return circuit.probes[nodes[energies[nodes].argmax()]]
+    plus, minus = max(
+        pairs, key=lambda p: farads.get(p, 1.0) * np.ptp(states[:, p[0]] - states[:, p[1]]) ** 2
+    )
+    return circuit.probes[plus], circuit.probes[minus]
 
 
 def rising_steps(wave: Real, level: float) -> list[int]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from characterize.periodic.linear.adjoint import PhaseMode, make_stepper, phase_mode
+from characterize.periodic.linear.adjoint import PhaseMode, make_stepper, phase_mode, timing_error
 from characterize.periodic.linear.grid import make_grid
 from characterize.periodic.linear.matrices import matrices_for, solver
 from characterize.periodic.linear.stepper import Stepper
@@ -29,6 +29,7 @@ class Newton:
         stepper = make_stepper(make_grid(orbit), matrices)
         self._charges = (matrices.at(0.0)[1] + matrices.at(orbit.period)[1]) / 2
         self._drift = phase_mode(stepper)
+        self.timing_error = timing_error(stepper)
         time = stepper.grid.time
         marks = np.searchsorted(time, np.linspace(0, time[-1], _PHASES + 1))
         stretches = []

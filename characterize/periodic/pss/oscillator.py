@@ -26,6 +26,7 @@ _LARGEST_CORRECTION = 0.25  # of the swing
 _LEAST_LIMIT = 0.05  # V
 _SAME_LINEARISATION = 0.02  # of the swing
 _LONGEST_LEAP = 1e9  # periods
+_TIMED, _SHARPEST = 0.01, 4
 _MOST_STEPS = 20_000
 
 
@@ -47,10 +48,10 @@ def oscillation(
     )
     circuit.output_vector(output)
     free = replace(circuit.deck, elements=tuple(map(without_initial, circuit.deck.elements)))
-    if near and (orbit := _converged(circuit, free, near, steps)):
+    if near and (orbit := _resolved(circuit, free, near, steps)):
         return orbit
     for cycle in started(circuit, free, output):
-        if orbit := _converged(circuit, free, cycle, steps):
+        if orbit := _resolved(circuit, free, cycle, steps):
             return orbit
     raise SimulationError(
         "dead",
@@ -59,7 +60,25 @@ def oscillation(
     )
 
 
-def _converged(circuit: Circuit, free: Deck, orbit: Trajectory, least: int) -> Trajectory | None:
+def _resolved(circuit: Circuit, free: Deck, start: Trajectory, steps: int) -> Trajectory | None:
+    """A regenerative edge multiplies every error, so steps and knots shrink until timing holds."""
+    orbit = start
+    for sharpness in range(start.sharpness, _SHARPEST + 1):
+        options = {**free.options, "trtol": float(free.options.get("trtol", 7)) / 10**sharpness}
+        if not (
+            found := _converged(circuit, replace(free, options=options), orbit, steps, sharpness)
+        ):
+            return None
+        orbit, newton = found
+        if orbit.timing_error < _TIMED:
+            break
+    newton.check_stable(1e-3)
+    return orbit
+
+
+def _converged(
+    circuit: Circuit, free: Deck, orbit: Trajectory, least: int, sharpness: int
+) -> tuple[Trajectory, Newton] | None:
     """None if the oscillation dies."""
     nodes, steps = circuit.voltages, least
     state, previous, newton = orbit.states[-1], math.inf, None
@@ -70,7 +89,7 @@ def _converged(circuit: Circuit, free: Deck, orbit: Trajectory, least: int) -> T
         if not found or swings.max() < FAINT:
             return None
         orbit, scale = found, np.maximum(swings, min(swings.max(), 1.0))
-        drift = orbit.states[-1] - orbit.states[0]
+        orbit.sharpness, drift = sharpness, orbit.states[-1] - orbit.states[0]
         outline = np.array([orbit.states.min(axis=0), orbit.states.max(axis=0), orbit.states[-1]])
         if not newton or _share(outline - linearised, nodes, scale) > _SAME_LINEARISATION:
             newton, linearised = Newton(orbit), outline
@@ -82,9 +101,9 @@ def _converged(circuit: Circuit, free: Deck, orbit: Trajectory, least: int) -> T
         if error < 0.1 and needed > 1.5 * steps:
             steps, error = needed, math.inf
         if error < _SETTLED or previous / 2 < error < _NEGLIGIBLE:
-            newton.check_stable(1e-3)
-            orbit.error = float(np.abs(away[:, nodes]).max())
-            return orbit
+            newton = newton if newton.states is orbit.states else Newton(orbit)
+            orbit.error, orbit.timing_error = np.abs(away[:, nodes]).max(), newton.timing_error
+            return orbit, newton
         limits = np.maximum(_LARGEST_CORRECTION * scale, _LEAST_LIMIT)
         changes = (
             each for each in newton.shorter(orbit, periods) if _share(each, nodes, limits) <= 1

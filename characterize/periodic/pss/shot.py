@@ -30,11 +30,20 @@ def shot(circuit: Circuit, deck: Deck, state: Real, stop: float, step: float) ->
         skip_operating_point=not is_solved,
     )  # fmt: skip
     started = integrable(_started(circuit, deck, state))
-    try:
-        waves = transient(_tightened(started))
-    except SimulationError:
-        waves = transient(started)
+    for each in (_tightened(started), started):
+        with suppress(SimulationError):
+            waves = transient(each)
+            break
+    else:
+        waves = transient(forgiving(started))
     return waves.axis, state_table(circuit, waves)
+
+
+def forgiving(deck: Deck) -> Deck:
+    """In a step of femtoseconds, rounding in a picofarad's current is nanoamperes."""
+    floors = {"abstol": 1e-7, "vntol": 1e-6, "reltol": 1e-4}
+    raised = {key: max(float(deck.options.get(key, 0)), floor) for key, floor in floors.items()}
+    return replace(deck, options={**deck.options, **raised})
 
 
 def from_rest(circuit: Circuit, deck: Deck, stop: float, step: float) -> Real:

@@ -12,7 +12,7 @@ from characterize.periodic.linear.matrices import matrices_for
 from characterize.periodic.linear.modes import modes
 from characterize.periodic.network.circuit import Circuit, Output
 from characterize.periodic.pss.cycles import last_cycle, reference_for, rising_steps
-from characterize.periodic.pss.shot import shot
+from characterize.periodic.pss.shot import forgiving, shot
 from characterize.periodic.trajectory import Trajectory, at_rest, lenient, state_table, traced
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Complex, Real
@@ -32,8 +32,7 @@ _AT_ONCE = 1e-13  # s
 def started(circuit: Circuit, free: Deck, output: Output) -> Iterator[Trajectory]:
     """A first cycle from each start that leads to one: the deck's own, a kick, and power-up."""
     rest = _rest(free)
-    powered = _first_state(circuit, replace(free, initial={}), from_zero=True)
-    about = rest or traced(circuit, np.array([0.0, 1.0]), np.array([powered, powered]), 1.0)
+    about = rest or _just_powered(circuit, free)
     matrices = matrices_for(about)
     rates, shapes = modes(matrices, _SLOWEST, _FASTEST)
     if not len(rates):
@@ -49,9 +48,22 @@ def started(circuit: Circuit, free: Deck, output: Output) -> Iterator[Trajectory
         starts.append(rest.states[0] + _KICK * (kick / _largest(circuit, kick)).real)
     turn = 2 * math.pi / abs(rates[best])
     longest = 10 * 2 * math.pi / np.abs(rates).min()
-    for state in [*starts, powered]:
-        if cycle := _running(circuit, free, output, state, turn, longest):
-            yield cycle
+    failures = []
+    for state in (starts := [*starts, np.zeros(circuit.size)]):
+        try:
+            if cycle := _running(circuit, free, output, state, turn, longest):
+                yield cycle
+        except SimulationError as error:
+            if error.kind != "no_convergence":
+                raise
+            failures.append(error)
+    if len(failures) == len(starts):
+        raise failures[0]
+
+
+def _just_powered(circuit: Circuit, free: Deck) -> Trajectory:
+    state = _first_state(circuit, replace(free, initial={}), from_zero=True)
+    return traced(circuit, np.array([0.0, 1.0]), np.array([state, state]), 1.0)
 
 
 def _rest(free: Deck) -> Trajectory | None:
@@ -72,7 +84,7 @@ def _own_starts(circuit: Circuit, free: Deck) -> list[Real]:
 
 def _first_state(circuit: Circuit, deck: Deck, from_zero: bool) -> Real:
     waves = simulator().transient(
-        lenient(deck), _AT_ONCE, _AT_ONCE, None, skip_operating_point=from_zero
+        forgiving(deck.lenient()), _AT_ONCE, _AT_ONCE, None, skip_operating_point=from_zero
     )
     return state_table(circuit, waves)[-1]
 

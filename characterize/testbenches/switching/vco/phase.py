@@ -8,7 +8,6 @@ import numpy as np
 
 from characterize.circuit.deck import Deck
 from characterize.periodic import frequency_gain, oscillation, period_jitter, phase_noise
-from characterize.periodic.analyses.phase import timing_error
 from characterize.testbenches.common.clocked_noise import noise_warnings
 from characterize.testbenches.results import Axis, Curve, Row, Table
 from characterize.testbenches.switching.vco.oscillation import (
@@ -34,7 +33,7 @@ _LEAST_SHARE = 0.005
 
 def measure_phase(dut: Fixture) -> dict[str, float]:
     settings, port, centre = dut.settings, outputs(dut)[0], dut.once(start)
-    orbit = centre.orbit or oscillation(_alone(dut), port)
+    orbit = centre.orbit or oscillation(first_ring(dut), port)
     hertz = 1 / orbit.period
     offset = settings.offset or 10.0 ** round(math.log10(_USUAL_OFFSET * settings.frequency))
     if offset > hertz / 2:
@@ -43,7 +42,7 @@ def measure_phase(dut: Fixture) -> dict[str, float]:
     offsets = np.append(offset, np.geomspace(1e-5, 0.2, 18) * hertz if dut.detail else [])
     spectrum = phase_noise(orbit, port, offsets)
     jitter = period_jitter(orbit, flicker_from=settings.noise_from)
-    dut.warn(*noise_warnings(dut, max(spectrum.error[0], jitter.error) + timing_error(orbit)))
+    dut.warn(*noise_warnings(dut, max(spectrum.error[0], jitter.error) + orbit.timing_error))
     if dut.detail:
         dut.curves["phase_noise"] = Curve(
             "Phase noise", Axis("Offset", "Hz", log=True), Axis("One sideband", "dBc/Hz"),
@@ -62,7 +61,7 @@ def measure_phase(dut: Fixture) -> dict[str, float]:
     }
 
 
-def _alone(dut: Fixture) -> Deck:
+def first_ring(dut: Fixture) -> Deck:
     """From where the first ring was running. Two rings share no period, so the second is held."""
     deck, waves, ports = bias_deck(dut), dut.once(start).waves, outputs(dut)
     late = waves.axis > waves.axis[-1] / 2
@@ -90,3 +89,6 @@ def _ranked(dut: Fixture, shares: dict[str, float]) -> list[Row]:
         for name, share in sorted(shares.items(), key=lambda each: -each[1])
         if share > _LEAST_SHARE
     ]
+
+
+_alone = first_ring
