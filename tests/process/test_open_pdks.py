@@ -195,7 +195,7 @@ def test_a_design_that_includes_gf180_itself_runs_its_sections():
     write("s.cir", gf_head("typical", "res_typical") + GF_STAGE)
     design = load_design(write("s.toml", draft_design("s.cir")))
     assert design.technology.corners == ("typical", "ff", "ss", "fs", "sf")
-    for corner in ("typical", "ss"):
+    for corner in ("typical", "ff"):
         gain = measured(design, ["gain_db"], {"corner": corner}).metrics["gain_db"]
         assert gain == pytest.approx(plain(gf_head(corner) + GF_STAGE, GAIN)["gain"], abs=0.01)
     write("s.cir", gf_head("typical") + GF_STAGE.replace("nmos_3p3", "nfet_3v3"))
