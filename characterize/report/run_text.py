@@ -36,10 +36,7 @@ def _single(record: Record, title: str) -> list[Block]:
         each.metric: [each.cells()[1], each.figure.label + ", missed" * (not each.is_met)]
         for each in scores
     }
-    rows = [
-        [*row, *beside.get(key, ["", ""])]
-        for key, row in zip(record.metrics, summary.rows, strict=True)
-    ]
+    rows = [[title, key, *rest, *beside.get(key, ["", ""])] for title, key, *rest in summary.rows]
     notes = [
         f"{each.metric}: {each.figure.note}"
         for each in scores

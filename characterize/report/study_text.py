@@ -97,6 +97,8 @@ def summary_table(record: Record, title: str = "") -> TextTable:
     spread = ["value"] if single else ["min", "typical", "max", "σ"]
     rows = []
     for each in summarize(record):
+        if each.min is None and not each.limit:
+            continue
         values = [each.typical] if single else [each.min, each.typical, each.max, each.sigma]
         cells = [value_text(record, each.metric, value) for value in values]
         if not single and not sampled:
@@ -106,6 +108,8 @@ def summary_table(record: Record, title: str = "") -> TextTable:
     header = ["metric", "key", *spread, "limit", "margin", "yield", "result"]
     has_yield = sampled and not single and record.manifest.limits
     notes = ["A yield's range is Wilson's 95 % interval."] if has_yield else []
+    if record.failed and not single:
+        notes.append("The ranges include what was measured at the points that failed.")
     return TextTable(title, header, rows, notes).without_empty_columns()
 
 

@@ -21,7 +21,7 @@ _SUPPLY_GRID = 0.05  # of the nominal supply. New seeds reload the circuit, so t
 
 def nominal_seeds(design: Design, supply: float) -> Levels:
     """The nominal operating point, moved to this supply. Empty if there is none."""
-    own, levels = _nominal(design)
+    own, levels = _nominal(first_seen(design))
     was = own.conditions.supply
     grid = _SUPPLY_GRID * was
     return _shifted(levels, was, grid * round(supply / grid)) if was else levels
@@ -38,7 +38,7 @@ def is_far(levels: Levels, seeds: Levels, supply: float) -> bool:
 
 def followed(design: Design, values: Mapping[str, Any]) -> Levels:
     """The operating point at these values, reached in small steps. Empty if the path is lost."""
-    return _followed(design, tuple(values.items()))
+    return _followed(first_seen(design), tuple(values.items()))
 
 
 def resting(design: Design, seeds: Levels) -> Levels:
@@ -59,7 +59,18 @@ def seeded(dut: Dut[Any], seeds: Levels) -> Dut[Any]:
     return dut
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
+def first_seen(design: Design) -> Design:
+    """A worker gets a new copy with each chunk of points. What is kept is kept for the first."""
+    return _slot(repr((type(design), design.identity()))).setdefault(None, design)
+
+
+@lru_cache(maxsize=8)
+def _slot(_identity: str) -> dict[None, Design]:
+    return {}
+
+
+@lru_cache(maxsize=8)
 def _nominal(design: Design) -> tuple[Design, Levels]:
     own = design.with_values(design.written)
     return own, resting(own, {})

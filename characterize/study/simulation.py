@@ -116,7 +116,8 @@ def _nominals(design: Design, point: Point) -> tuple[Callable[[], Dut[Any]], ...
     if not point.is_random and conditions.isdisjoint({*point.values, *design.written}):
         return ()
     own = tuple((path, value) for path, value in point.values.items() if path not in conditions)
-    return tuple(partial(_nominal_dut, design, values) for values in dict.fromkeys([(), own]))
+    shared = continuation.first_seen(design)
+    return tuple(partial(_nominal_dut, shared, values) for values in dict.fromkeys([(), own]))
 
 
 @lru_cache(maxsize=8)

@@ -8,7 +8,8 @@ from typing import Any, Generic, TypeVar
 from characterize.circuit.deck import PRECISE, Deck
 from characterize.spice.errors import FAULTS, SimulationError
 from characterize.spice.results import OperatingPoint, Waves
-from characterize.testbenches.findings import region_findings, stress_findings
+from characterize.testbenches.common.devices import headroom
+from characterize.testbenches.findings import region_findings, saturated_devices, stress_findings
 from characterize.testbenches.results import Curve, Finding, Table
 from pyspice_cells.cell import Cell
 from pyspice_cells.element import Element, piecewise, source
@@ -39,6 +40,8 @@ class Dut(Generic[Settings]):
     nominals: tuple[Callable[[], "Dut[Settings]"], ...] = ()
     #: The operating point that `check_bias` was given.
     rest: OperatingPoint | None = field(default=None, init=False)
+    #: There, of each device that should be saturated.
+    headrooms: dict[str, float] = field(default_factory=dict, init=False)
     curves: dict[str, Curve] = field(default_factory=dict, init=False)
     tables: dict[str, Table] = field(default_factory=dict, init=False)
     warnings: list[str] = field(default_factory=list, init=False)
@@ -113,7 +116,9 @@ class Dut(Generic[Settings]):
     def check_bias(self, point: OperatingPoint) -> None:
         """`check_stress`, and flag devices out of their region. Needs `findings.bias_probes`."""
         self.rest = point
-        self.flag(region_findings(self.cell, point, self.temperature))
+        cell, celsius = self.cell, self.temperature
+        self.headrooms = {n: headroom(cell, n, point, celsius) for n in saturated_devices(cell)}
+        self.flag(region_findings(cell, self.headrooms))
         self.check_stress(point)
 
     def deck(

@@ -14,7 +14,12 @@ from characterize.spice.errors import SimulationError, verdict
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table
 from characterize.testbenches.dut import Dut
-from characterize.testbenches.findings import bias_probes, size_findings
+from characterize.testbenches.findings import (
+    bias_probes,
+    off_findings,
+    size_findings,
+    undriven_devices,
+)
 from characterize.testbenches.results import Outcome, metric_unit
 from pyspice_cells.errors import InputError, unknown
 
@@ -72,12 +77,10 @@ class Testbench:
             with dut.attempt() if self.needs_bias else suppress(SimulationError):
                 dut.tables["devices"], _ = device_table(dut.cell, self.bias(dut))
         if self.check and metrics:
-            with dut.attempt():
-                dut.once(self.check)
+            _attempted(dut, self.check)
         for measurement in self.measurements:
             if not (dut.wanted.isdisjoint(measurement.metrics) or simulator().is_broken):
-                with dut.attempt():
-                    found |= dut.once(measurement.run)
+                found |= _attempted(dut, measurement.run)
         self._inspect(dut)
         values = {key: float(found[key]) for key in metrics if key in found}
         for key in [key for key, value in values.items() if not math.isfinite(value)]:
@@ -92,10 +95,13 @@ class Testbench:
         """The findings that need no stimulus, unless a measurement has come by them."""
         dut.flag(size_findings(dut.cell))
         gave_up = "no_convergence" in dut.failures.values() or simulator().is_broken
-        is_worth_it = dut.cell.transistors and (self.needs_bias or dut.detail)
-        if is_worth_it and not (dut.rest or gave_up):
-            with suppress(SimulationError):  # a clocked circuit need not have an operating point
+        if gave_up or not (dut.cell.transistors and (self.needs_bias or dut.detail)):
+            return
+        with suppress(SimulationError):  # a clocked circuit need not have an operating point
+            if not dut.rest:
                 dut.check_bias(simulator().operating_point(self.bias(dut), bias_probes(dut.cell)))
+            if dut.rest and (names := undriven_devices(dut.cell, dut.rest, dut.headrooms)):
+                dut.flag(off_findings(dut.cell, names, self.bias(dut)))
 
     def unit(self, metric: str) -> str:
         return self.units.get(metric, metric_unit(metric))
@@ -117,6 +123,17 @@ class Testbench:
         for key in keys:
             if key not in self.metrics:
                 raise InputError(unknown("metric", key, self.metrics))
+
+
+def _attempted(dut: Dut[Any], work: Callable[[Dut[Any]], Any]) -> Any:
+    """Nothing if it fails. Arithmetic may break down on a circuit that is known to be faulty."""
+    try:
+        with dut.attempt():
+            return dut.once(work)
+    except (ArithmeticError, IndexError, ValueError) as error:
+        if isinstance(error, InputError) or not dut.failures:
+            raise
+    return {}
 
 
 @cache

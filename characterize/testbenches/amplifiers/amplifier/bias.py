@@ -13,7 +13,6 @@ from characterize.testbenches.common.devices import (
     compliances,
     device_probes,
     fed_ports,
-    headroom,
     terminal_nodes,
 )
 from characterize.testbenches.common.latching import (
@@ -21,6 +20,7 @@ from characterize.testbenches.common.latching import (
     cross_coupled_pairs,
     latch_margin,
 )
+from characterize.testbenches.findings import saturated_devices
 from pyspice_cells.units import engineering
 
 METRICS = {
@@ -72,7 +72,7 @@ def judged(dut: AmplifierDut, point: OperatingPoint) -> dict[str, float]:
     if pairs:
         found["latch_margin"] = latch_margin(dut, pairs, point)
     if saturated:
-        found["headroom_v"] = min(headroom(cell, n, point, dut.temperature) for n in saturated)
+        found["headroom_v"] = min(dut.headrooms.values())
     return found
 
 
@@ -88,5 +88,5 @@ def _check_held(dut: AmplifierDut, levels: list[float]) -> None:
 def _watched(dut: AmplifierDut) -> tuple[list[str], list[str], list[CrossCoupledPair]]:
     cell = dut.cell
     ends = [node for node in outputs(dut) if node in cell.ports]
-    saturated = [name for name, device in cell.transistors.items() if device.role == "saturated"]
+    saturated = saturated_devices(cell)
     return ends, saturated, cross_coupled_pairs(cell)
