@@ -15,7 +15,7 @@ from pyspice_cells.cell import Level
 from pyspice_cells.errors import InputError
 
 _FAR = 0.15  # of the supply: a node that moves so much in one step may be on another branch
-_FIRST_STEP, _LEAST_STEP = 1 / 4, 1 / 64  # of the path
+_SMALL_STEP, _LEAST_STEP = 1 / 8, 1 / 64  # of the path
 _SUPPLY_GRID = 0.05  # of the nominal supply. New seeds reload the circuit, so they move in steps.
 
 
@@ -36,9 +36,12 @@ def is_far(levels: Levels, seeds: Levels, supply: float) -> bool:
     return not levels or distance(levels, seeds) > _FAR * supply
 
 
-def followed(design: Design, values: Mapping[str, Any]) -> Levels:
-    """The operating point at these values, reached in small steps. Empty if the path is lost."""
-    return _followed(first_seen(design), tuple(values.items()))
+def followed(design: Design, values: Mapping[str, Any], *, in_doubt: bool = False) -> Levels:
+    """The operating point at these values. Empty if the path is lost.
+
+    A step is halved if a node moves far in it. `in_doubt`, every step is small.
+    """
+    return _followed(first_seen(design), tuple(values.items()), _SMALL_STEP if in_doubt else 1.0)
 
 
 def resting(design: Design, seeds: Levels) -> Levels:
@@ -77,20 +80,21 @@ def _nominal(design: Design) -> tuple[Design, Levels]:
 
 
 @lru_cache(maxsize=1)
-def _followed(design: Design, values: tuple[tuple[str, Any], ...]) -> Levels:
+def _followed(design: Design, values: tuple[tuple[str, Any], ...], longest: float) -> Levels:
     own, levels = _nominal(design)
     start, end = own.values(), design.values() | dict(values)
     moved = {path: (start[path], value) for path, value in end.items() if value != start[path]}
-    done, step, supply = 0.0, 1.0, own.conditions.supply
+    done, step, supply = 0.0, longest, own.conditions.supply
     while moved and levels and done < 1:
         share = min(done + step, 1.0)
         there = own.with_values({path: _along(*ends, share) for path, ends in moved.items()})
         seeds = _shifted(levels, supply, there.conditions.supply)
         found = resting(there, seeds)
         if step > _LEAST_STEP and is_far(found, seeds, span(there, seeds)):
-            step = min(step / 2, _FIRST_STEP)
+            step /= 2
         else:  # after the least step the branch has ended, and the circuit jumps as well
-            levels, done, step, supply = found, share, 2 * step, there.conditions.supply
+            levels, done, supply = found, share, there.conditions.supply
+            step = min(2 * step, longest)
     return levels
 
 

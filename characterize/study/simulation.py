@@ -40,7 +40,11 @@ def simulate(design: Design, point: Point, metrics: Collection[str], detail: boo
     outcome = run(dut, seeds)
     # One step is enough for nearly every point, and costs nothing. The verdict shows if it was not.
     state = _levels(dut)
-    for other in _other_states(design, point, state, seeds) if outcome.status in _LOST else ():
+    if outcome.status not in _LOST or not seeds:
+        return outcome
+    # A pair that latches near the nominal state does so however that state is reached.
+    has_strayed = outcome.status != "latched" or continuation.is_far(state, seeds, dut.supply)
+    for other in _other_states(design, point, has_strayed):
         if _differs(other, state):
             again = run(dut_at(design, point), other)
             if again.status not in _LOST or outcome.status == "no_convergence":
@@ -86,7 +90,8 @@ def _levels(dut: Dut[Any]) -> Levels:
 
 
 def _differs(other: Levels, state: Levels) -> bool:
-    return bool(other) and (not state or distance(other, state) > _SAME_STATE)
+    """It may, at a node that `state` has not recorded."""
+    return bool(other.keys() - state.keys()) or distance(other, state) > _SAME_STATE
 
 
 def _other_branch(design: Design, point: Point, state: Levels) -> Levels:
@@ -98,17 +103,15 @@ def _other_branch(design: Design, point: Point, state: Levels) -> Levels:
     unaided = continuation.resting(there, {})
     if not _differs(continuation.resting(there, seeds), unaided):
         return {}
-    followed = continuation.followed(design, point.values)
+    followed = continuation.followed(design, point.values, in_doubt=True)
     return followed if _differs(followed, unaided) else {}
 
 
-def _other_states(design: Design, point: Point, state: Levels, seeds: Levels) -> Iterator[Levels]:
+def _other_states(design: Design, point: Point, has_strayed: bool) -> Iterator[Levels]:
     """The one reached in small steps, and then the one that the cell's own seeds lead to."""
-    there = design.with_values(point.values)
-    if seeds and continuation.is_far(state, seeds, there.conditions.supply):
-        yield continuation.followed(design, point.values)
-    if seeds:
-        yield continuation.resting(there, {})
+    if has_strayed:
+        yield continuation.followed(design, point.values, in_doubt=True)
+    yield continuation.resting(design.with_values(point.values), {})
 
 
 def _nominals(design: Design, point: Point) -> tuple[Callable[[], Dut[Any]], ...]:

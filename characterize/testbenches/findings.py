@@ -1,13 +1,12 @@
 """What is wrong with a circuit's transistors, though it may still work."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
 from characterize.circuit.deck import Deck
+from characterize.process.library_technology import CardTechnology
 from characterize.spice.results import OperatingPoint, Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import (
@@ -23,8 +22,6 @@ from pyspice_cells.units import engineering
 MOST_FORWARD_BIAS = 0.3  # V
 _UNDRIVEN = 0.05  # V
 _OFF_BELOW = 1e-7  # inversion coefficient
-_CARD = re.compile(r"(?m)^\.model (\S+)(.*(?:\n\+.*)*)")
-_BOUND = re.compile(r" ([lw])(min|max)=(\S+)")
 _ROUNDING = 1e-6
 
 
@@ -111,26 +108,18 @@ def _near_a_limit(cell: Cell, point: OperatingPoint) -> Iterator[str]:
 
 def size_findings(cell: Cell) -> Iterator[Finding]:
     """Lengths and widths outside the range that a model's card states. ngspice lets them pass."""
-    bounds = _stated_bounds(cell.cards()) if cell.transistors else {}
-    for name, device in cell.transistors.items() if bounds else ():
+    if not isinstance(tech := cell.tech, CardTechnology):
+        return
+    for name, device in cell.transistors.items():
         part, size = cell.elements[name], device.size
-        for key, end, bound in bounds.get(part.model, ()):
-            # Processes differ in whether a range is of the whole width or of a finger's.
-            value = size.l if key == "l" else size.w if end == "min" else size.w / size.nf
-            margin = value - bound if end == "min" else bound - value
+        card = tech.card_named(part.model)
+        # Processes differ in whether a range is of the whole width or of a finger's.
+        sizes = {"lmin": size.l, "lmax": size.l, "wmin": size.w, "wmax": size.w / size.nf}
+        for key, bound in card.bounds.items() if card else ():
+            margin = sizes[key] - bound if key.endswith("min") else bound - sizes[key]
             if margin < -_ROUNDING * bound:
                 text = (
-                    f"{part.label} has {key.upper()} = {engineering(value, 'm')}, outside its "
-                    f"model's {key}{end} of {engineering(bound, 'm')}"
+                    f"{part.label} has {key[0].upper()} = {engineering(sizes[key], 'm')}, outside "
+                    f"its model's {key} of {engineering(bound, 'm')}"
                 )
                 yield Finding("size", part.label, margin, "m", text)
-
-
-@lru_cache(maxsize=8)
-def _stated_bounds(cards: str) -> dict[str, list[tuple[str, str, float]]]:
-    """By model: `l` or `w`, `min` or `max`, and the metres. Zero stands for no bound."""
-    stated = {
-        model: [(key, end, float(text)) for key, end, text in _BOUND.findall(body) if float(text)]
-        for model, body in _CARD.findall(cards)
-    }
-    return {model: bounds for model, bounds in stated.items() if bounds}

@@ -24,7 +24,7 @@ _NONLINEAR = "mqjdbn"
 _APART = 0.05  # of the supply, at some node, between two states
 _NUDGE = 0.005  # of the supply
 _MOST_NODES = 500
-_MOST_GUESSES = 6
+_MOST_GUESSES = 7
 #: Long time steps damp a growing mode, so each range of time constants gets a run of its own.
 _SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
 _STEPS, _RESTLESS = 50, 2000  # time points of a run: the least, and those of an oscillation
@@ -82,7 +82,7 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
                 continue
             known.append(state)
             if distance(end := _nudged(deck, state, nudge), state) > nudge / 2:
-                guesses.append(end)
+                guesses += [end, _nudged(deck, state, -nudge)]
             else:
                 count += 1
                 dut.flag([_finding("there is a second stable state, with", state, intended)])
@@ -133,7 +133,7 @@ def _nudged(deck: Deck, state: Levels, nudge: float) -> Levels:
         start = replace(deck, nodesets={}, initial=now)
         waves = simulator().transient(start, span, span / _STEPS, nodes)
         now = {node: float(waves[node][-1]) for node in nodes}
-        if len(waves.axis) > _RESTLESS or distance(now, state) < nudge / 1000:
+        if len(waves.axis) > _RESTLESS or distance(now, state) < abs(nudge) / 1000:
             break
     return now
 

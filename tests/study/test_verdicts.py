@@ -46,7 +46,7 @@ def test_a_dead_amplifier_keeps_its_figures_and_meets_no_limit():
 
 
 def test_a_gain_that_collapses_at_a_corner_fails_there_however_it_is_reached():
-    hot = {"corner": "sf", "supply": 0.54, "temperature": 125.0}
+    hot = {"corner": "sf", "supply": 0.52, "temperature": 125.0}
     design = load_design(AMPLIFIER)
     for outcome in (at(design, ["gain_db"], **hot), at(design.set(hot), ["gain_db"])):
         assert outcome.status == "dead" and "from 38.5 dB at the nominal" in outcome.cause
@@ -104,7 +104,7 @@ def test_a_sweep_stays_on_the_nominal_branch_where_one_step_would_leave_it():
 
 
 def test_a_second_stable_state_is_found_and_the_balance_between_is_not_one():
-    outcome = measured(design_of(Branches(1.2)).set({"centre": 1.2}), ["stable_states"])
+    outcome = measured(design_of(Branches()), ["stable_states"])
     assert outcome.metrics == {"stable_states": 2}
 
 
@@ -113,14 +113,16 @@ def test_amplifier_ones_second_state_holds_in_plain_ngspice():
     assert any(each.check == "state" for each in measured(design, ["stable_states"]).findings)
     high = dict.fromkeys(["out_a", "out_b", "gate_a", "gate_b"], 0.39)
     deck = transient_deck(design.dut())
-    script = replace(deck, initial=high).script(["tran 1 300", "meas tran level find v(out_a) at=300"])
+    script = replace(deck, initial=high).script(
+        ["tran 1 300", "meas tran level find v(out_a) at=300"]
+    )
     assert plain_ngspice(script)["level"] > 0.38
 
 
 @pytest.mark.parametrize(
     ("more", "values", "check", "device", "margin"),
     [
-        ("", {"supply": 2.8}, "voltage", "m1", -0.3),
+        ("", {"supply": 2.8}, "voltage", "m1", -0.24),
         ("M7 vss vss inp vdd nmos W=1u L=1u", {}, "well", "m7", -1.5),
         ("M7 vss vdd vss vss nmos W=1u L=1u", {}, "region", "m7", None),
         ("M7 vdd vss inp vss nmos W=1u L=1u", {}, "region", "m7", None),
@@ -191,7 +193,9 @@ def test_a_decks_second_state_is_a_finding():
 
 
 def test_a_decks_sweep_stays_in_its_nominal_state():
-    Path("latch.cir").write_text(LATCH.replace(".nodeset v(a)=1.8 v(b)=0\n", "").replace("50u\nM1", "600u\nM1"))
+    Path("latch.cir").write_text(
+        LATCH.replace(".nodeset v(a)=1.8 v(b)=0\n", "").replace("50u\nM1", "600u\nM1")
+    )
     design = load_design("latch.cir")
     (key,) = design.testbench.metrics
     assert at(design.with_values({"iset": -20e-6}), [key]).metrics[key] < 1, "as written"

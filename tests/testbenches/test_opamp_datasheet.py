@@ -131,7 +131,7 @@ def by_hand(design, bench, *commands):
     return plain_ngspice(
         f"ota\n{parts}\n{cell.cards()}\nvdd vdd 0 1.8\nvss vss 0 0\nib vdd {ref} 1u\n"
         f"cl out 0 10p\n{bench}\n.options reltol=1e-6 gmin=1e-16 abstol=1e-15\n"
-        + "\n".join([".control", *commands, "quit", ".endc", ".end", ""])
+        + "\n".join([".control", "set num_threads=1", *commands, "quit", ".endc", ".end", ""])
     )
 
 
@@ -181,11 +181,11 @@ def test_small_signal_figures_are_plain_ngspices():
 
     flicker = "+".join(f"onoise.{name}.1overf^2" for name in design.build().transistors)
     printed = by_hand(
-        design, SERVO, *printing("dc", at(0.01)), *printing("mains", at(60)),
+        design, SERVO, f"noise v(out) vs lin 1 {corner} {corner} 1", "setplot noise1",
+        f"let share = ({flicker}) / onoise_spectrum^2", "print share",
+        *printing("dc", at(0.01)), *printing("mains", at(60)),
         *printing("unity", at(unity)), *printing("amperes", "op", "-i(vdd) - 1u"),
         *printing("drift", "dc temp 22 32 10", "(v(out)[1] - v(out)[0]) / 10"),
-        f"noise v(out) vs lin 1 {corner} {corner} 1", "setplot noise1",
-        f"let share = ({flicker}) / onoise_spectrum^2", "print share",
         f"alter vcm {ours['icmr_low_v']}", *printing("slow", at(unity)),
         f"alter vcm {ours['icmr_high_v']}", *printing("weak", at(0.01)), "alter vcm 0.9",
         "alter vs acmag=0", "alter vss acmag=1", *printing("leak", at(60)),
@@ -210,4 +210,6 @@ def test_intermodulation_is_plain_ngspices():
         "let size = fourier11[1]",
         "let im3_db = db(2 * max(size[4], size[7]) / (size[5] + size[6]))", "print im3_db",
     )  # fmt: skip
-    assert measured(design, ["im3_db"]).metrics["im3_db"] == pytest.approx(printed["im3_db"], abs=0.3)
+    assert measured(design, ["im3_db"]).metrics["im3_db"] == pytest.approx(
+        printed["im3_db"], abs=0.3
+    )

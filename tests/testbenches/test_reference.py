@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import ClassVar
 
 import pytest
@@ -13,7 +14,7 @@ from characterize.study.point import Point
 from characterize.study.simulation import simulate
 from characterize.testbenches.power.reference.fixture import power_on_deck
 from pyspice_cells import Cell, InputError
-from pyspice_cells.element import Element, resistor, source
+from pyspice_cells.element import Element, source
 from pyspice_cells.units import BOLTZMANN, thermal_voltage
 
 NAME = "karimi2017/reference"
@@ -93,21 +94,41 @@ def test_its_start_up_time_is_plain_ngspices():
     assert plain_ngspice(script)["startup_s"] == pytest.approx(ours["startup_s"], rel=0.02)
 
 
-def leaky(cell):
-    """On these models a self-biased loop starts on its own leakage. This takes that away."""
-    cell.add(resistor("r_leak", "gate_n", "vss", 5e7))
+SELF_BIASED = """a beta multiplier
+.model n nmos level=1 vto=0.5 kp=100u lambda=0.02
+.model p pmos level=1 vto=-0.5 kp=40u lambda=0.02
+.subckt bias iout vdd vss
+M1 a a vss vss n w=10u l=2u
+M2 b a s vss n w=40u l=2u
+R1 s vss 10k
+M3 a b vdd vdd p w=20u l=2u
+M4 b b vdd vdd p w=20u l=2u
+M5 iout a vss vss n w=10u l=2u
+Ra a vss 100Meg
+Rb b vdd 100Meg
+Ca a vss 1p
+Cb b vdd 1p
+{starter}
+.ends
+"""
 
 
-def test_without_its_start_up_circuit_it_has_a_second_state_and_stays_in_it():
-    def without(cell):
-        leaky(cell)
-        opened("m7")(cell)
-
-    assert measured(broken(NAME, leaky), ["stable_states"]).metrics == {"stable_states": 1}
-    outcome = simulate(broken(NAME, without), Point(), ["iout_a", "stable_states"], False)
-    assert outcome.status == "latched" and "does not start" in outcome.cause
-    assert outcome.metrics["stable_states"] == 2 and outcome.metrics["iout_a"] > 5e-9
-    assert [each.check for each in outcome.findings].count("state") == 1
+@pytest.mark.parametrize(
+    ("starter", "status", "states"), [("", "latched", 2), ("Rstart b a 10Meg", "ok", 1)]
+)
+def test_with_no_start_up_circuit_there_is_a_second_state_and_it_stays_there(
+    starter, status, states
+):
+    Path("bias.cir").write_text(SELF_BIASED.format(starter=starter))
+    Path("bias.toml").write_text(
+        'format = 1\ntechnology = "ptm180"\n[circuit]\nnetlist = "bias.cir"\n'
+        'subcircuit = "bias"\nkind = "reference"\n'
+    )
+    outcome = simulate(load_design("bias.toml"), Point(), ["iout_a", "stable_states"], False)
+    assert (outcome.status, outcome.metrics["stable_states"]) == (status, states), outcome.cause
+    assert [each.check for each in outcome.findings].count("state") == states - 1
+    # 2/(β·R²)·(1 − 1/√K)², and a little for λ.
+    assert outcome.metrics["iout_a"] == pytest.approx(2 / (5e-4 * 1e8) / 4, rel=0.1)
 
 
 @pytest.mark.parametrize("fault", [shorted("m1"), shorted("m3"), opened("r1"), opened("m8")])

@@ -45,12 +45,20 @@ def check_clocked_gain(dut: Dut[Any], gain: float, expected_db: float) -> None:
 
 def check_fed(dut: Dut[Any], point: OperatingPoint) -> None:
     """Fail a mirror that its reference does not feed. A circuit may still amplify on leakage."""
-    cell, least = dut.cell, _UNFED_UT * thermal_voltage(dut.temperature)
-    for name in cell.transistors if cell.reference_currents else ():
-        drain, gate, source, _ = cell.elements[name].nodes
-        is_diode = drain == gate != source and drain in cell.reference_currents
-        if is_diode and abs(point[gate] - point[source]) < least:
-            label = cell.elements[name].label
-            dut.fail(
-                "dead", f"there is no bias: the reference current is lost in {label}'s leakage"
-            )
+    cell = dut.cell
+    for name, is_fed in (
+        diodes_fed(dut, point, _UNFED_UT).items() if cell.reference_currents else ()
+    ):
+        if not is_fed and (part := cell.elements[name]).nodes[0] in cell.reference_currents:
+            dut.fail("dead", f"there is no bias: its current is lost in {part.label}'s leakage")
+
+
+def diodes_fed(dut: Dut[Any], point: OperatingPoint, least_ut: float) -> dict[str, bool]:
+    """Whether each diode-connected transistor has this many thermal voltages across it."""
+    least = least_ut * thermal_voltage(dut.temperature)
+    wiring = {name: dut.cell.elements[name].nodes for name in dut.cell.transistors}
+    return {
+        name: abs(point[gate] - point[source]) >= least
+        for name, (drain, gate, source, _) in wiring.items()
+        if drain == gate != source
+    }

@@ -9,6 +9,7 @@ from characterize.measure.noise import band_power
 from characterize.measure.response import decibels
 from characterize.spice.results import OperatingPoint, Real
 from characterize.spice.simulator import simulator
+from characterize.testbenches.common.collapse import diodes_fed
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.findings import bias_probes
 from characterize.testbenches.power.reference.fixture import (
@@ -48,6 +49,8 @@ def check(dut: ReferenceDut) -> None:
     value, unit = output(dut), _axis(dut).unit
     if value < (_LEAST_AMPERES if is_current(dut) else _LEAST_VOLTS * dut.supply):
         dut.fail("dead", f"there is no output: {value:.3g} {unit}")
+    elif is_current(dut) and _runs_on_leakage(dut):
+        dut.fail("dead", f"the mirrors are off, and the output is leakage: {value:.3g} {unit}")
     elif (share := _from_supply(dut, _STILL) * dut.supply / value) > _FOLLOWS:
         dut.fail("dead", f"the output follows the supply, by {share:.2g} % for each 1 %")
     elif usual := dut.fallen_from(output, lambda nominal: _COLLAPSED * nominal):
@@ -125,6 +128,15 @@ def measure_noise(dut: ReferenceDut) -> dict[str, float]:
 
 def output_curve(dut: ReferenceDut, title: str, x: Axis, along: Real, values: Real) -> Curve:
     return Curve(title, x, _axis(dut), along, {"output": values})
+
+
+def _runs_on_leakage(dut: ReferenceDut) -> bool:
+    """Whether no diode of one polarity is fed."""
+    fed: dict[str, bool] = {}
+    for name, is_fed in diodes_fed(dut, dut.once(operating_point), 1.0).items():
+        polarity = dut.cell.transistors[name].polarity
+        fed[polarity] = is_fed or fed.get(polarity, False)
+    return not all(fed.values())
 
 
 def _draw(dut: ReferenceDut, key: str, x: Axis, along: Real, values: Real) -> None:
