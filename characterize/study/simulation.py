@@ -1,6 +1,8 @@
 """Puts a design at one point on its testbench. Call these in a worker process."""
 
+import copy
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -56,12 +58,21 @@ def simulate(design: Design, point: Point, metrics: Collection[str], detail: boo
 
 def dut_at(design: Design, point: Point) -> Dut[Any]:
     """Only for a random point may this simulate."""
-    dut = design.with_values(point.values).dut()
-    if point.is_random:
-        if design.testbench.rests and design.testbench.needs_bias:
-            # From rough guesses, some samples would end in a state that power-on never reaches.
-            continuation.seeded(dut, continuation.followed(design, point.values))
-        _vary(dut, point.variation, point.draw)
+    if not point.is_random:
+        return design.with_values(point.values).dut()
+    unvaried = _unvaried(design, tuple(point.values.items()))
+    dut = replace(unvaried, cell=copy.copy(unvaried.cell))
+    _vary(dut, point.variation, point.draw)
+    return dut
+
+
+@lru_cache(maxsize=1)
+def _unvaried(design: Design, values: tuple[tuple[str, Any], ...]) -> Dut[Any]:
+    """Built once for all of a point's samples. Nothing is measured on it."""
+    dut = design.with_values(dict(values)).dut()
+    if design.testbench.rests and design.testbench.needs_bias:
+        # From rough guesses, some samples would end in a state that power-on never reaches.
+        continuation.seeded(dut, continuation.followed(design, dict(values)))
     return dut
 
 
