@@ -22,6 +22,7 @@ _MOST_METRICS = 8
 _HEADLINES = (
     "gain_db", "f_low_hz", "f_high_hz", "noise_vrms", "power_w", "pef", "offset_v", "cmrr_db",
     "delay_s", "energy_j", "resistance_ohm", "vout_v", "ripple_vpp", "efficiency",
+    "correlation", "high_gamma_error_percent", "spike_hit_percent", "spike_waveform_error_percent",
 )  # fmt: skip
 
 

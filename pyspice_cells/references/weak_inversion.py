@@ -57,8 +57,6 @@ class WeakInversionReference:
 
 @dataclass(frozen=True, kw_only=True)
 class _Biased:
-    kind: ClassVar[str] = "amplifier"
-
     bias: WeakInversionReference
     i_unit: Amperes  # what the reference is designed to give, by which its mirrors are scaled
 
