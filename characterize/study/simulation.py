@@ -19,41 +19,26 @@ from pyspice_cells.variation import Variation, varied
 _LOST = ("no_convergence", "latched", "dead")
 _SAME_STATE = 5e-3  # V
 
+#: Runs the testbench from these seeds, and gives the state that it found too.
+_Run = Callable[[Dut[Any], Levels], tuple[Outcome, Levels]]
+
 
 def simulate(design: Design, point: Point, metrics: Collection[str], detail: bool) -> Outcome:
     """Run the analyses that these metrics need, in the state that follows from the nominal one."""
     if design.others:
         return on_each_testbench(simulate, design, point, metrics, detail)
+    bench = design.testbench
 
-    def run(dut: Dut[Any], seeds: Levels) -> Outcome:
+    def run(dut: Dut[Any], seeds: Levels) -> tuple[Outcome, Levels]:
         dut.warn(*design.technology.notes)
         dut.nominals = _nominals(design, point)
-        return design.testbench.run(continuation.seeded(dut, seeds), metrics, detail)
+        outcome = bench.run(continuation.seeded(dut, seeds), metrics, detail)
+        return outcome, dut.rest.values if dut.rest else {}
 
     dut = dut_at(design, point)
-    if point.is_random or not (design.testbench.rests and (point.values or design.written)):
-        return run(dut, {})
-    if not design.testbench.needs_bias:
-        outcome = run(dut, {})  # a deck runs as it is written, unless that leads to another state
-        is_lost = outcome.status == "no_convergence"
-        other = (dut.rest or is_lost) and _other_branch(design, point, _levels(dut))
-        return run(dut_at(design, point), other) if other else outcome
-    seeds = continuation.nominal_seeds(design, dut.supply)
-    outcome = run(dut, seeds)
-    # One step is enough for nearly every point, and costs nothing. The verdict shows if it was not.
-    state = _levels(dut)
-    if outcome.status not in _LOST or not seeds:
-        return outcome
-    # A pair that latches near the nominal state does so however that state is reached.
-    has_strayed = outcome.status != "latched" or continuation.is_far(state, seeds, dut.supply)
-    for other in _other_states(design, point, has_strayed):
-        if _differs(other, state):
-            again = run(dut_at(design, point), other)
-            if again.status not in _LOST or outcome.status == "no_convergence":
-                outcome, state = again, other
-            if outcome.status not in _LOST:
-                break
-    return outcome
+    if point.is_random or not (bench.rests and (point.values or design.written)):
+        return run(dut, {})[0]
+    return (_from_nominal if bench.needs_bias else _as_written)(design, point, dut, run)
 
 
 def dut_at(design: Design, point: Point) -> Dut[Any]:
@@ -96,8 +81,29 @@ def _vary(dut: Dut[Any], variation: Variation, draw: Callable[[str], float]) -> 
         dut.cell = varied(dut.cell, draw, "mismatch")
 
 
-def _levels(dut: Dut[Any]) -> Levels:
-    return dut.rest.values if dut.rest else {}
+def _from_nominal(design: Design, point: Point, dut: Dut[Any], run: _Run) -> Outcome:
+    """One step is enough for nearly every point, and costs nothing. The verdict shows if not."""
+    seeds = continuation.nominal_seeds(design, dut.supply)
+    outcome, state = run(dut, seeds)
+    if outcome.status not in _LOST or not seeds:
+        return outcome
+    # A pair that latches near the nominal state does so however that state is reached.
+    has_strayed = outcome.status != "latched" or continuation.is_far(state, seeds, dut.supply)
+    for other in _other_states(design, point, has_strayed):
+        if _differs(other, state):
+            again, _ = run(dut_at(design, point), other)
+            if again.status not in _LOST:
+                return again
+            if outcome.status == "no_convergence":
+                outcome, state = again, other
+    return outcome
+
+
+def _as_written(design: Design, point: Point, dut: Dut[Any], run: _Run) -> Outcome:
+    """A deck gives what plain ngspice does, unless that is another state than the nominal one's."""
+    outcome, state = run(dut, {})
+    other = (state or outcome.status == "no_convergence") and _other_branch(design, point, state)
+    return run(dut_at(design, point), other)[0] if other else outcome
 
 
 def _differs(other: Levels, state: Levels) -> bool:

@@ -96,7 +96,7 @@ def count_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
     return {"stable_states": count}
 
 
-def check_deck_states(dut: Dut[Any], deck: Deck) -> None:
+def check_deck_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
     """For a deck with its own sources. One with a clock or an initial state may mean to latch."""
     sources = [part for part in deck.elements if part.letter in "vi"]
     volts = [abs(part.values.get("dc", 0.0)) for part in sources if part.letter == "v"]
@@ -104,8 +104,10 @@ def check_deck_states(dut: Dut[Any], deck: Deck) -> None:
     if is_steady and any(volts) and 0 < len(free_nodes(dut.cell, deck)) <= _MOST_NODES:
         powered = replace(dut, supply=dut.supply or max(volts))
         with suppress(SimulationError):
-            count_states(powered, deck)
-        dut.flag(powered.findings.values())
+            found = count_states(powered, deck)
+            dut.flag(powered.findings.values())
+            return found
+    return {}
 
 
 def _sets_voltage(part: Element) -> bool:
