@@ -35,7 +35,7 @@ class Transient:
     beyond: float = 0.0
 
     def run(self, probes: Iterable[str] = ()) -> Waves:
-        """Records the ports and the transistors' nodes too, and checks their stress from `start`."""
+        """Records the ports and the transistors' nodes too. Stress is checked from `start`."""
         cell, meters = self.dut.cell, map(meter_node, self._supplies)
         saved = sorted({*probes, *cell.ports, *terminal_nodes(cell), *meters})
         waves = simulator().transient(self._metered, self.stop + self.beyond, self.step, saved)

@@ -22,6 +22,7 @@ TESTBENCH = Testbench(
         Measurement(quality.CHECK_METRICS, quality.measure_check, on_request=True),
         Measurement(quality.TONE_METRICS, quality.measure_tone, on_request=True),
     ),
+    check=survey.survey,
     bias=adc_deck,
     scripts={"energy": lambda dut: survey.transient(dut).script()},
 )

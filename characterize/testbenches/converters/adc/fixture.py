@@ -118,10 +118,11 @@ def adc_deck(dut: Fixture, volts: Sequence[float] = ()) -> Deck:
         tip = "in_tip" if ohms else "in"
         parts.append(source("vin", tip, "0", corners[0][1], wave=piecewise(*corners)))
         parts += [resistor("r_in", tip, "in", ohms)] if ohms else []
+    # No two sources share a corner: those that differ by rounding ask for a step of nothing.
     if "sample" in ports:
         track = settings.track_share * period
         wave = pulse(
-            dut.supply, 0, delay=track, edge=edge, width=period - track - edge, period=period
+            dut.supply, 0, delay=track, edge=edge, width=period - track - edge / 2, period=period
         )
         parts.append(source("v_sample", "sample", "0", dut.supply, wave=wave))
     if "clk" in ports:
