@@ -41,6 +41,7 @@ SEEDS = [
 .meas tran e param='a/b'
 .four 125k v(out)""",
     """.control
+let n = 0
 set list = ( 1k 2k )
 foreach x $list
 alter r1 = $x
@@ -48,7 +49,6 @@ op
 let y = v(out) * 2 > 1
 print y v(out)
 end
-let n = 0
 while n < 2
 alterparam r = 3k
 reset
@@ -64,8 +64,8 @@ end
 compose z start=0 stop=1 step=0.5
 define twice(q) 2 * q
 let w = twice(z[1])
-setplot op1
 print w
+setplot op1
 .endc""",
 ]
 SIGNS = [
@@ -119,6 +119,7 @@ def main(seconds: float, seed: int) -> int:
             patience = SLOW
         except (TimeoutError, BrokenProcessPool) as error:
             counts["timeout" if isinstance(error, TimeoutError) else "crashed"] += 1
+            print(type(error).__name__, text, sep="\n", flush=True)
             worker.kill()
             patience = 60.0
         except Exception:

@@ -89,7 +89,7 @@ class Session:
 
     def assign(self, target: str, expression: str) -> None:
         self._will_change(target.partition("[")[0])
-        self._engine.command(f"let {target} = {expression}")
+        self._let(target, expression)
 
     def compose(self, name: str, words: Sequence[str]) -> None:
         self._will_change(name)
@@ -101,7 +101,7 @@ class Session:
             self._engine.command(f"unlet {name}")
 
     def values(self, expression: str) -> NDArray[Any]:
-        self._engine.command(f"let {_SCRATCH} = {expression}")
+        self._let(_SCRATCH, expression)
         try:
             return self._engine.vector(_SCRATCH)
         finally:
@@ -113,6 +113,15 @@ class Session:
         for name in (each for each in _SCALES if each in names):
             return name, self._engine.vector(f"{self.plot}.{name}").real
         return "", self.values("0")
+
+    def _let(self, target: str, expression: str) -> None:
+        try:
+            self._engine.command(f"let {target} = {expression}")
+        except SimulationError as error:
+            missing = re.search(r"vector (\S+) is not available", error.message)
+            said = error.message.partition("ngspice: ")[2]
+            why = f"the plot {self.plot} has no vector {missing[1]}" if missing else said
+            raise SimulationError("unmeasurable", why) from None
 
     def _will_change(self, name: str) -> None:
         if not _NAME.fullmatch(name):

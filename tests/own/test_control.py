@@ -136,6 +136,12 @@ def test_a_constant_that_a_block_overwrites_is_put_back():
     assert found.metrics == pytest.approx({"x": 1 + 1.5 * 3.14159265})
 
 
+def test_functions_are_written_out():
+    deck = RC + ".func twice(x) {2*x}\n.op\n.meas op a find twice(if(v(in) > -1, pow(3, 2), 5))\n"
+    text = "define drop(p, q) v(p) - v(q) + 1\nop\nlet b = drop(in, out) * 3\nprint b"
+    assert [figures_of(block(deck, text)) for _ in range(3)] == [{"a": 18, "b": 3}] * 3
+
+
 def test_run_makes_the_decks_analyses_and_measures():
     deck = RC + ".tran 1u 30u\n.meas tran top max v(in)\n"
     found = figures_of(block(deck, "run\nlet last = time[length(time) - 1]\necho it is $&last"))

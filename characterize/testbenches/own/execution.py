@@ -19,20 +19,13 @@ from characterize.spice.simulator import exact
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.own.analyses import analysis_command
 from characterize.testbenches.own.cell import DeckCell
+from characterize.testbenches.own.functions import USUAL, written_out
 from characterize.testbenches.own.measures import Measure, measured
 from characterize.testbenches.own.program import Fourier, Program, metric_key
 from characterize.testbenches.own.saves import kept_probes, watched_nodes
 from characterize.testbenches.own.vectors import PROBE, checked
 from characterize.testbenches.own.waveforms import add_curve
 from pyspice_cells.errors import InputError
-
-#: Other simulators' functions, which ngspice's command line lacks.
-_FUNCTIONS = {
-    "pow": "(x, y) x ^ y",
-    "pwr": "(x, y) abs(x) ^ y",
-    "if": "(t, x, y) (t ne 0) * x + (t eq 0) * y",
-    "limit": "(x, low, high) min(max(x, low), high)",
-}
 
 
 class Execution:
@@ -48,6 +41,7 @@ class Execution:
         #: Why a figure or a vector is missing, by its name.
         self.faults: dict[str, str] = {}
         self.saves: set[str] = set()
+        self.functions = {**USUAL, **self.imported.flattener.netlist.functions}
         #: The measures of the dot statements, which later ones may use.
         self._known: dict[str, float] = {}
         self._in_deck = False
@@ -161,12 +155,9 @@ class Execution:
                 self.dut.fail(getattr(error, "kind", "invalid"), f"{statement.place}: {error}")
 
     def checked(self, expression: str) -> str:
-        written = checked(expression, self.imported, self._constant)
+        written = checked(written_out(expression, self.functions), self.imported, self._constant)
         if "@" in written and "@" not in expression and self.spice.plot.startswith("ac"):
             written = re.sub(r"(?<!\.)@(\S+)\[\w+\]", self._small_signal_current, written)
-        for name, body in _FUNCTIONS.items():
-            if f"{name} (" in written:
-                self.spice.command(f"define {name}{body}", f"undefine {name}")
         return written
 
     def axis(self) -> Real:

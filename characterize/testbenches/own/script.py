@@ -10,6 +10,7 @@ from characterize.testbenches.dut import Dut
 from characterize.testbenches.own.analyses import FORMS, analysis_command
 from characterize.testbenches.own.control import vocabulary
 from characterize.testbenches.own.control.parsing import Command
+from characterize.testbenches.own.functions import USUAL, written_out
 from characterize.testbenches.own.measures import Event, Measure
 from characterize.testbenches.own.program import Program
 from characterize.testbenches.own.vectors import PROBE, checked
@@ -18,6 +19,8 @@ from pyspice_cells.errors import InputError
 
 _FLOW = ("if", "while", "dowhile", "repeat", "foreach", "break", "continue")
 _PASSED_ON = (
+    "define",
+    "compose",
     "let",
     "unlet",
     "print",
@@ -46,7 +49,7 @@ def _deck_commands(program: Program, imported: ImportedDeck) -> Iterator[str]:
 
     def written(text: str) -> str:
         return checked(
-            text,
+            written_out(text, {**USUAL, **imported.flattener.netlist.functions}),
             imported,
             lambda n: scope.number(n) if n not in names and scope.defines(n) else None,
         )

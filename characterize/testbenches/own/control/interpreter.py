@@ -289,9 +289,7 @@ class Interpreter:
         if not (found := _DEFINITION.fullmatch(text)):
             raise InputError("expected define NAME(ARGUMENTS) EXPRESSION")
         name, arguments, body = found.groups()
-        self.spice.command(
-            f"define {name}({arguments}) {self.run.checked(body)}", f"undefine {name}"
-        )
+        self.run.functions[name] = (tuple(arguments.replace(",", " ").split()), body)
 
     def _compose(self, text: str) -> None:
         name, *given = re.sub(r"\s*=\s*", "=", text).split() or [""]
