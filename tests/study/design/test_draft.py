@@ -179,3 +179,8 @@ def test_a_device_that_nothing_defines_is_refused(text, message):
 def test_a_pdk_s_devices_name_its_technology(device, technology):
     text = f"t\n.subckt a in out vdd vss\nX1 out in vss vss {device} w=1u l=1u\n.ends\n"
     assert tomllib.loads(draft_design(write("a.cir", text)))["technology"] == technology
+
+
+def test_a_named_technology_stands_in_for_no_misspelt_subcircuit():
+    text = "t\n.subckt a in out vdd vss\nX1 out in vss vss nfet_3v3 w=1u l=1u\n.ends\n"
+    assert "unknown subcircuit 'nfet_3v3'" in refused(draft_design, write("a.cir", text), "ptm180")

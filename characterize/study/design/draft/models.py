@@ -16,6 +16,7 @@ from characterize.process.imported_deck import reader_for, replaced_models, stan
 from characterize.process.library_technology import LibraryTechnology
 from characterize.process.pdks import Pdk, open_pdks
 from characterize.process.technology_file import find_technology
+from characterize.study.design.draft.guesses import Mosfet
 from characterize.study.design.draft.subject import mosfets
 from pyspice_cells.errors import InputError
 from pyspice_cells.ptm import load_technology, overlay_names, technology_names
@@ -46,7 +47,9 @@ def find_models(path: Path, text: str, chosen: str) -> Models:
     if chosen:
         technology = find_technology(chosen)
         top = reader_for(technology).netlist(path)
-        lacking = _lacking(top, technology)
+        # An X line names a PDK's device, so one that the technology lacks is a slip.
+        used = _transistors(top)
+        lacking = {k: v for k, v in _lacking(top, technology).items() if used[k].name[0] == "m"}
         return Models(top, chosen, technology, "", _corner(text, technology), lacking)
     named = (pdk for pdk in open_pdks().values() if pdk.library.lower() in text.lower())
     if (pdk := next(named, None)) and (pdk.replaces_library or not _is_readable(path)):
@@ -105,11 +108,11 @@ def _corner(text: str, technology: Technology | None) -> str:
     return next((c for c in corners[1:] if section and c in section[1].lower().split("_")), "")
 
 
-def _transistors(top: Block) -> dict[str, str]:
-    """The polarity of each model or wrapper that the deck's own file uses."""
+def _transistors(top: Block) -> dict[str, Mosfet]:
+    """A transistor on each model or wrapper that the deck's own file uses."""
     own = (b for b in top.subcircuits.values() if b.start.file == top.start.file)
     reached = top.reaching({block.name for block in own} or {*top.subcircuits}).subcircuits
-    return {m.model: m.polarity for b in (top, *reached.values()) for m in mosfets(b, Scope(top))}
+    return {m.model: m for b in (top, *reached.values()) for m in mosfets(b, Scope(top))}
 
 
 def _lacking(top: Block, technology: Technology | None) -> dict[str, str]:
@@ -123,7 +126,7 @@ def _lacking(top: Block, technology: Technology | None) -> dict[str, str]:
         theirs = technology.scope().block
         if used.keys() & {*theirs.models, *theirs.subcircuits}:
             return {}
-    return {name: kind or "nmos or pmos" for name, kind in used.items() if name not in known}
+    return {name: m.polarity or "nmos or pmos" for name, m in used.items() if name not in known}
 
 
 def _shipped(text: str, top: Block, used: Collection[str]) -> Models | None:

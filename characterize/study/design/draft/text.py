@@ -65,7 +65,8 @@ class Draft:
             ),
         ]
         for key, table in (("models", self.models.stand_ins), ("seeds", noted.get("seeds", {}))):
-            rows = [f"{_key(name)} = {_quoted(value)}" for name, value in table.items()]
+            mark = _GUESS if key == "models" else ""
+            rows = [f"{_key(name)} = {_quoted(value)}{mark}" for name, value in table.items()]
             lines += ["", f"[circuit.{key}]", *rows] if rows else []
         lines += [
             "",
