@@ -88,7 +88,7 @@ def cost(command: list[str]) -> tuple[str, float, float]:
                 most = max(most, sum(each.memory_full_info().pss for each in family))
             except psutil.Error:  # one has just ended
                 continue
-            time.sleep(0.05)
+            time.sleep(0.2)
         after = os.times()
         output.seek(0)
         return output.read(), sum(after[2:4]) - sum(before[2:4]), most / 1e6
@@ -118,7 +118,7 @@ def main(elements: int) -> None:
     )
     ratio = megabytes / plain_megabytes
     print(f"memory    {megabytes:9.0f} MB plain {plain_megabytes:9.0f} MB  {ratio:.2f}×")
-    tenth, whole = (min(own_seconds(n) for _ in range(3)) for n in (elements // 10, elements))
+    tenth, whole = (min(own_seconds(n) for _ in range(2)) for n in (elements // 10, elements))
     print(f"our own code: {whole:.2f} s, which is {whole / tenth:.1f}× that of a tenth")
 
 

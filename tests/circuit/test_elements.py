@@ -61,14 +61,15 @@ def test_bias_and_response_equal_plain_ngspice_s(name):
     assert response == pytest.approx(complex(theirs["re"], theirs["im"]), rel=2e-3)
 
 
-def test_coupled_and_single_lossy_lines_have_their_resistance():
+@pytest.mark.parametrize("volts", [1, 2])  # the second load follows one with coupled lines
+def test_coupled_and_single_lossy_lines_have_their_resistance(volts):
     point = bias(
-        "v1 a 0 1\np1 a b 0 c d 0 pair\nrb b 0 1\nrc c 0 90\nrd d 0 1\n"
+        f"v1 a 0 {volts}\np1 a b 0 c d 0 pair\nrb b 0 1\nrc c 0 90\nrd d 0 1\n"
         "y1 a 0 e 0 one len=20\nre e 0 90\n"
         ".model pair cpl r=0.5 0 0.5 l=9n 3n 9n g=0 0 0 c=0.4p -0.1p 0.4p length=20\n"
         ".model one txl r=0.5 l=9n g=0 c=0.4p length=1"
     )
-    assert [point["c"], point["e"]] == pytest.approx([0.9, 0.9], rel=1e-3)
+    assert [point["c"], point["e"]] == pytest.approx([0.9 * volts] * 2, rel=1e-3)
 
 
 def test_automatic_bridges_follow_the_parameter_vcc():
