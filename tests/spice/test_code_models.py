@@ -1,17 +1,14 @@
 """XSPICE's code models, which are files beside ngspice's library."""
 
 import pytest
+from netlist_files import bias
 
-from characterize.circuit.deck import Deck
 from characterize.spice.library import code_models
-from characterize.spice.simulator import simulator
-from pyspice_cells.element import Element, source
 
 
 def test_a_code_model_runs():
-    parts = (source("vin", "in", "0", 0.25), Element("a1", ("in", "out"), {}, "triple"))
-    deck = Deck("gain", parts, ".model triple gain(gain=3)")
-    assert simulator().operating_point(deck, ["out"])["out"] == pytest.approx(0.75)
+    point = bias("vin in 0 0.25\na1 in out triple\n.model triple gain(gain=3)")
+    assert point["out"] == pytest.approx(0.75)
 
 
 def test_only_the_library_s_own_code_models_are_taken(tmp_path, monkeypatch):
