@@ -49,7 +49,7 @@ def cluster() -> Iterator[tuple[Client, psutil.Process]]:
                 yield client, psutil.Process(processes[0].pid)
         finally:
             for process in processes:
-                process.terminate()
+                process.kill()
                 process.wait()
 
 
