@@ -1,14 +1,16 @@
 """Two runs, side by side."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from os import PathLike
+from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any
 
 from characterize.api.results import Results, load_results
 from characterize.report.difference_text import difference_blocks
 from characterize.report.page import Page
 from characterize.study.results.difference import Comparison, compare
+from characterize.study.results.record import Record
 from characterize.testbenches.results import Row
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False)
 class Difference:
     _comparison: Comparison
+    _runs: Mapping[str, Record]
 
     @property
     def changes(self) -> dict[str, tuple[Any, Any]]:
@@ -44,6 +47,13 @@ class Difference:
 
         return not any(self._comparison.unmatched) and all(map(agrees, self._comparison.rows))
 
+    def to_html(self) -> str:
+        """One offline page, with the two runs laid over each other."""
+        from characterize.report.explorer import explorer
+
+        blocks = [explorer(self._runs), *difference_blocks(self._comparison)]
+        return Page(" beside ".join(self._runs), "", blocks).to_html()
+
     def __repr__(self) -> str:
         return Page("", "", difference_blocks(self._comparison)).to_terminal()
 
@@ -53,5 +63,8 @@ class Difference:
 
 def diff(first: Results | str | PathLike[str], second: Results | str | PathLike[str]) -> Difference:
     """Compare two runs, or the folders that hold them, at the points that they share."""
-    runs = (each if isinstance(each, Results) else load_results(each) for each in (first, second))
-    return Difference(compare(*(each._record for each in runs)))
+    given = {"first": first, "second": second}
+    names = [key if isinstance(each, Results) else fspath(each) for key, each in given.items()]
+    records = [(r if isinstance(r, Results) else load_results(r))._record for r in given.values()]
+    named = zip(names if names[0] != names[1] else given, records, strict=True)
+    return Difference(compare(*records), dict(named))

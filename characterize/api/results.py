@@ -91,7 +91,7 @@ class Results:
         """The datasheet: one page that needs no other file."""
         from characterize.report.datasheet import datasheet
 
-        return datasheet(self._record, self._design).to_html()
+        return datasheet(self._record, self._design, interactive=True).to_html()
 
     def command(self, point: int) -> str:
         """The shell command that reproduces one row of `table`, and writes its deck."""
@@ -126,14 +126,16 @@ class Results:
         return study_plots.plot_against(record, name, x)
 
     def save(self, folder: str | PathLike[str], *, datasheet: bool = True) -> None:
-        """Write Parquet, CSV, the manifest and the datasheet, all of them or none."""
+        """Write Parquet, CSV, a raw file, the manifest and the datasheet: all, or none."""
+        from characterize.report.raw_file import RAW_NAME, raw_file
         from characterize.study.results import storage
 
         files: dict[str, bytes | str] = {"results.csv": to_csv(self._record.rows, None)}
         files |= {HTML_NAME: self.to_html()} if datasheet else {}
+        files |= {RAW_NAME: raw} if (raw := raw_file(self._record)) else {}
         files |= storage.record_files(self._record)
         write_together(Path(folder), files)
-        for name in {HTML_NAME, storage.WAVEFORMS} - files.keys():
+        for name in {HTML_NAME, RAW_NAME, storage.WAVEFORMS} - files.keys():
             Path(folder, name).unlink(missing_ok=True)  # it describes the run just replaced
 
     def __len__(self) -> int:

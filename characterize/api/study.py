@@ -1,6 +1,7 @@
 """A design file, flags and defaults, resolved once into the points that a run simulates."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,10 +20,10 @@ from characterize.study.in_parts import in_parts, until_decided
 from characterize.study.plan import Plan, make_plan, table_options
 from characterize.study.point import Point
 from characterize.study.results.manifest import Manifest
-from characterize.study.results.record import STRICT, make_record
+from characterize.study.results.record import STRICT, Record, make_record
 from characterize.study.running.cluster import connected
 from characterize.study.running.pool import Batch
-from characterize.study.running.runner import TIME_LIMIT, Runner
+from characterize.study.running.runner import TIME_LIMIT, WORTH_RETRYING, Runner
 from characterize.study.samples.stopping import read_target
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Seconds
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 _Path = str | PathLike[str]
 _Values = str | Iterable[Any]
+_MOST_SHOWN = 12
 
 
 class Study:
@@ -154,7 +156,9 @@ class Study:
             else:
                 outcomes, *unswept = runner.run(batches)
             manifest = self._manifest(plan, runner)
-        record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
+            record = make_record(plan, manifest, outcomes, unswept[0][0] if unswept else None)
+            if unswept and not waveforms:
+                record = _with_failing_waveforms(record, plan, runner)
         results = Results(record, plan.design)
         if out is not None:
             results.save(out, datasheet=datasheet)
@@ -184,6 +188,19 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study of {self.design.name}: {len(self):,} points, {len(self.metrics)} metrics>"
+
+
+def _with_failing_waveforms(record: Record, plan: Plan, runner: Runner) -> Record:
+    """For the datasheet, the first points that fail are simulated again, with their curves."""
+    failing = [
+        index
+        for index, row in enumerate(record.rows)
+        if not row.get("passed", row["status"] == "ok") and row["status"] not in WORTH_RETRYING
+    ][:_MOST_SHOWN]
+    points = [plan.points[index] for index in failing]
+    (again,) = runner.run([Batch(plan.design, points, plan.metrics, True)]) if points else [[]]
+    curves = {index: each.curves for index, each in zip(failing, again, strict=True) if each.curves}
+    return replace(record, waveforms={**record.waveforms, **curves})
 
 
 def _plan(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from characterize.report import study_text
 from characterize.report.device_table import device_text
+from characterize.report.explorer import explorer
 from characterize.report.page import (
     Block,
     Bullets,
@@ -27,15 +28,25 @@ _MOST_FINDINGS = 100
 
 
 def datasheet(
-    record: Record, design: Design | None = None, more: Sequence[Block] = (), index: str = ""
+    record: Record,
+    design: Design | None = None,
+    more: Sequence[Block] = (),
+    index: str = "",
+    *,
+    interactive: bool = False,
 ) -> Page:
     """The schematic needs the `design`. `more` goes in ahead of the models."""
     manifest, count = record.manifest, len(record.rows)
     subtitle = f"{manifest.design}: {study_text.conditions_text(record)}."
     if count > 1:
         subtitle += f" {count:,} points over {', '.join(manifest.varied)}."
+    subtitle += f" Overlay {manifest.overlay}." * bool(manifest.overlay)
+    explored: list[Block] = []
+    if interactive and (count > 1 or record.curves):
+        explored = [Heading("Explore"), explorer({manifest.design: record})]
     blocks = [
         *_performance(record),
+        *explored,
         *_findings(record),
         *_study(record),
         *_failures(record),

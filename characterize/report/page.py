@@ -1,6 +1,7 @@
 """A page as a list of blocks, written as one self-contained HTML file or as Markdown."""
 
 import base64
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -58,7 +59,23 @@ class Gallery:
     pictures: Sequence[Picture]
 
 
-Block = Heading | Paragraph | Bullets | Verdict | Command | Picture | Gallery | TextTable
+@dataclass(frozen=True)
+class Explorer:
+    """Only a whole HTML page shows it."""
+
+    #: JSON, and the scripts that draw it.
+    data: str
+    scripts: tuple[str, ...]
+    note: str = ""
+
+    @property
+    def hashes(self) -> str:
+        """For the page's policy, under which no other script can run."""
+        digests = (hashlib.sha256(script.encode()).digest() for script in self.scripts)
+        return " ".join(f"'sha256-{base64.b64encode(each).decode()}'" for each in digests)
+
+
+Block = Explorer | Heading | Paragraph | Bullets | Verdict | Command | Picture | Gallery | TextTable
 
 
 @dataclass(frozen=True)
@@ -71,7 +88,10 @@ class Page:
 
     def to_html(self) -> str:
         headings = [block for block in self.blocks if isinstance(block, Heading)]
-        return _template().render(page=self, headings=headings, page_name=HTML_NAME)
+        scripts = " ".join(each.hashes for each in self.blocks if isinstance(each, Explorer))
+        return _template().render(
+            page=self, headings=headings, page_name=HTML_NAME, scripts=scripts
+        )
 
     def to_fragment(self) -> str:
         """The blocks alone, with no style of ours, for a notebook."""

@@ -96,6 +96,7 @@ def summary_table(record: Record, title: str = "") -> TextTable:
     """One row for each metric. A single point has a value where a study has a range."""
     single, sampled = len(record.rows) == 1, bool(record.manifest.variation)
     spread = ["value"] if single else ["min", "typical", "max", "σ"]
+    is_by_name = all(key == title for key, title in record.manifest.metrics.items())  # a deck's
     rows = []
     for each in summarize(record):
         if each.min is None and not each.limit:
@@ -104,7 +105,8 @@ def summary_table(record: Record, title: str = "") -> TextTable:
         cells = [value_text(record, each.metric, value) for value in values]
         if not single and not sampled:
             cells[-1] = ""
-        titled = [record.manifest.metrics[each.metric], each.metric]
+        title = record.manifest.metrics[each.metric]
+        titled = [title, "" if is_by_name else each.metric]
         rows.append([*titled, *cells, *_limit_cells(record, each)])
     header = ["metric", "key", *spread, "limit", "margin", "yield", "result"]
     has_yield = sampled and not single and record.manifest.limits

@@ -2,16 +2,14 @@
 
 import csv
 import html
-import json
-import os
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from browser import seen_by
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
@@ -22,9 +20,6 @@ from pyspice_cells import InputError
 
 NAME = "karimi2017/amplifier2"
 HOSTILE = '=1+1 <script>document.title="ran"</script> <img src=x> \\input{a} $x_$ [a](b)\n.control'
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 #: Frames a page at a width, and writes down what the browser made of it.
 INSPECTOR = """<iframe src="PAGE" width="WIDTH" height="900"></iframe><pre id="seen"></pre><script>
 onload = () => { const page = frames[0].document, all = name => [...page.querySelectorAll(name)];
@@ -33,24 +28,14 @@ onload = () => { const page = frames[0].document, all = name => [...page.querySe
     pictures: all("img").map(each => each.naturalWidth),
     fetched: frames[0].performance.getEntriesByType("resource").length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    links: all("a").map(each => each.getAttribute("href")), anchors: all("[id]").map(e => e.id),
+    links: all("a[href]").map(each => each.getAttribute("href")),
+    anchors: all("h2[id]").map(e => e.id),
     red: all(".bad").map(each => getComputedStyle(each).color) }); };
 </script>"""
 
 
 def in_browser(page, width=1200):
-    if not (BROWSER or os.environ.get("CI")):
-        pytest.skip("needs Chromium")
-    Path("inspector.html").write_text(INSPECTOR.replace("PAGE", page).replace("WIDTH", str(width)))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [BROWSER, *flags.split(), f"--user-data-dir={Path('profile').resolve()}"]
-    address = Path("inspector.html").resolve().as_uri()
-    done = subprocess.run(
-        [*command, address], capture_output=True, text=True, check=True, timeout=120
-    )
-    return json.loads(html.unescape(re.search(r'id="seen">(.*?)</pre>', done.stdout, re.DOTALL)[1]))
+    return seen_by(INSPECTOR.replace("PAGE", page).replace("WIDTH", str(width)))
 
 
 def test_a_datasheet_opens_alone_with_everything_on_it():
@@ -63,7 +48,7 @@ def test_a_datasheet_opens_alone_with_everything_on_it():
     shutil.move("run/datasheet.html", "alone.html")
     seen = in_browser("alone.html", width=420)
     assert seen["title"] == " ".join(HOSTILE.split())
-    assert (seen["scripts"], seen["fetched"], seen["overflow"]) == (0, 0, 0)
+    assert (seen["scripts"], seen["fetched"], seen["overflow"]) == (3, 0, 0)  # the explorer's
     assert len(seen["pictures"]) >= 6
     assert all(seen["pictures"])
     assert set(seen["red"]) == {"rgb(176, 42, 10)"}

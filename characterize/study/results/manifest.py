@@ -12,6 +12,7 @@ from characterize.study.design.limits import Limit
 from characterize.study.design.published import Figure, Published, PublishedDevice
 from characterize.study.plan import Plan
 from characterize.testbenches.results import metric_unit
+from pyspice_cells.cards import Overlay
 
 FORMAT = 1
 
@@ -45,6 +46,8 @@ class Manifest:
     models_hash: str
     ngspice: int
     neurospice: str
+    #: The overlay's name, and whether it was fitted. Empty without one.
+    overlay: str = ""
 
     @classmethod
     def from_plan(cls, plan: Plan, arguments: Sequence[str], ngspice: int) -> "Manifest":
@@ -74,6 +77,7 @@ class Manifest:
             models_hash=design.technology.fingerprint(),
             ngspice=ngspice,
             neurospice=metadata.version("neurospice"),
+            overlay=_overlay_text(design.technology.overlay),
         )
 
     @classmethod
@@ -100,6 +104,14 @@ class Manifest:
 
     def unit(self, column: str) -> str:
         return self.units.get(column, "" if column in self.values else metric_unit(column))
+
+
+def _overlay_text(overlay: Overlay | None) -> str:
+    """`characterize fit` starts a description with that word."""
+    if not overlay:
+        return ""
+    is_fitted = overlay.description.lower().startswith("fitted")
+    return f"{overlay.name}, {'fitted' if is_fitted else 'stated and not fitted'}"
 
 
 def flat(value: Any) -> Any:

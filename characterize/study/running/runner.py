@@ -28,7 +28,7 @@ from characterize.testbenches.results import Outcome
 from pyspice_cells.errors import InputError
 
 TIME_LIMIT = 600.0  # s for each point
-_WORTH_RETRYING = ("timeout", "crashed")
+WORTH_RETRYING = ("timeout", "crashed")
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Runner:
                 outcomes |= finished
                 if store:
                     store.update(
-                        {keys[p]: o for p, o in finished.items() if o.status not in _WORTH_RETRYING}
+                        {keys[p]: o for p, o in finished.items() if o.status not in WORTH_RETRYING}
                     )
                 advance(len(finished))
         if store:
