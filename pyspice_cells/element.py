@@ -11,6 +11,10 @@ from pyspice_cells.errors import InputError
 MAIN_VALUE = {"r": "resistance", "c": "capacitance", "l": "inductance", "k": "k"}
 MAIN_VALUE |= dict.fromkeys("efgh", "gain")
 
+#: An inductor of this size ties a floating node: it sets 0 V at DC, whatever resistance the piece
+#: of metal has, and makes no noise. Against 1 aF it is open above a nanohertz.
+TIE = 1e36  # H
+
 _LEFT_OUT = {"m": 1.0, "delvto": 0.0, "mulu0": 1.0, "acmag": 0.0}
 _SOURCE_WORDS = {"dc": "dc", "acmag": "ac"}
 _NAME = re.compile(r"[a-z0-9_][a-z0-9_.]*")
@@ -63,6 +67,11 @@ class Element(NamedTuple):
     def label(self) -> str:
         """The name that people see: `stage.m1a`."""
         return self.name[2:] if self.name[1:2] == "." else self.name
+
+    @property
+    def is_coil(self) -> bool:
+        """Whether it is an inductor that can ring, and no mere tie."""
+        return self.letter == "l" and self.values.get("inductance") != TIE
 
     def with_values(self, **values: float) -> "Element":
         return self._replace(values={**self.values, **values})

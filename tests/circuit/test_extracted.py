@@ -33,6 +33,7 @@ def test_floating_metal_divides_as_its_capacitors_do_down_to_the_slowest_signal(
         "3 floating nodes with no DC path to the ground, tied too weakly to move a result: "
         "a#, b, lone",
     )
+    assert not any(part.is_coil for part in read.deck.elements)
     assert simulator().operating_point(read.deck)["b"] == 0
     assert simulator().ac(read.deck, 1e-3, 1e-3, 1, ["lone"])["lone"][0] == pytest.approx(1)
     assert simulator().ac(read.deck, 1e9, 1e9, 1, ["b"])["b"][0] == pytest.approx(0.75, rel=1e-4)

@@ -3,12 +3,9 @@
 from collections.abc import Collection, Iterable
 
 from characterize.circuit.flattening.flat import Flat
-from pyspice_cells.element import Element, inductor
+from pyspice_cells.element import TIE, Element, inductor
 from pyspice_cells.errors import InputError
 
-#: A tie is an inductor: it sets 0 V at DC, whatever resistance the piece of metal has, and makes
-#: no noise. Against 1 aF it is open above a nanohertz.
-_TIE = 1e36  # H
 _NAMED = 3
 
 
@@ -58,7 +55,7 @@ def tie_floating(flat: Flat, held: Collection[str] = (), *, gates_may_float: boo
     for node, name in floating.items():
         if islands.of(node) == node:
             tie = flat.element_name("l", f"tie.{node}")
-            flat.insert(inductor(tie, node, "0", _TIE), flat.origins[name])
+            flat.insert(inductor(tie, node, "0", TIE), flat.origins[name])
     if count := len(floating):
         more = f" and {count - _NAMED:,} more" * (count > _NAMED)
         flat.notes.append(
