@@ -1,7 +1,7 @@
 """A design that has been broken is never ok, whichever of its metrics is asked for."""
 
 import pytest
-from breaking import broken, no_bias, opened, rewired, shorted, stopped, swapped, swapped_gates
+from breaking import broken, held, no_bias, opened, rewired, shorted, stopped, swapped, swapped_gates
 
 from characterize.study.point import Point
 from characterize.study.simulation import simulate
@@ -61,6 +61,7 @@ DESIGNS = {
     }),
     "muller2015/vco": ("range_hz", {}, {
         "no bias": no_bias, "shorted ring": shorted("ring_a.mn0"),
+        "inputs that lead nowhere": held("in_a", "in_b", volts=0.12),
     }),
     "muller2015/chopper-amplifier": ("power_w", {}, {
         "no bias": no_bias, "stopped clock": stopped("phi2"), "open input": opened("c_in_?"),
