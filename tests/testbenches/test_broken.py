@@ -1,7 +1,17 @@
 """A design that has been broken is never ok, whichever of its metrics is asked for."""
 
 import pytest
-from breaking import broken, held, no_bias, opened, rewired, shorted, stopped, swapped, swapped_gates
+from breaking import (
+    broken,
+    held,
+    no_bias,
+    opened,
+    rewired,
+    shorted,
+    stopped,
+    swapped,
+    swapped_gates,
+)
 
 from characterize.study.point import Point
 from characterize.study.simulation import simulate
