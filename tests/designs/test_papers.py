@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import ROOT
 
 from characterize.inputs.places import Where
 from characterize.report.index import index_files
@@ -153,3 +154,10 @@ def test_the_scoreboard_keeps_its_columns_and_has_a_row_for_each_figure():
     area = rows["muller2015", "channel_area_m2"]
     assert (area["ours"], area["label"], area["met"]) == ("", "not simulated", "")
     assert area["note"].startswith("Table IV. It needs a layout")
+
+
+def test_each_miss_on_the_committed_scoreboard_has_its_cause():
+    rows = list(csv.DictReader((ROOT / "results/scoreboard.csv").read_text("utf-8").splitlines()))
+    misses = [row for row in rows if row["met"] != "True"]
+    assert misses
+    assert [row["metric"] for row in misses if len(row["note"].split()) < 5] == []
