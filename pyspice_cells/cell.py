@@ -72,7 +72,15 @@ _origin = lru_cache(maxsize=4096)(Origin)
 
 
 class Cell(Netlist):
-    """A subcircuit. Its ports are named for their roles, so that a bench can wire them."""
+    """A subcircuit, with values in SI units. Its ports are named for their roles on a testbench.
+
+    >>> from pyspice_cells import load_technology
+    >>> cell = Cell("stage", load_technology("ptm180"), "in out vdd vss")
+    >>> cell.nmos("m1", Mos(w=10e-6, l=1e-6), d="out", g="in", s="vss")
+    >>> cell.resistor("rload", 20e3, "vdd", "out")
+    >>> list(cell.elements)
+    ['m1', 'rload']
+    """
 
     def __init__(self, name: str, tech: Technology, ports: str) -> None:
         super().__init__()

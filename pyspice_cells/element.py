@@ -94,10 +94,20 @@ class Element(NamedTuple):
 
 
 def resistor(name: str, a: str, b: str, ohms: float) -> Element:
+    """A resistor between two nodes. Its name starts with `r`.
+
+    >>> resistor("rload", "out", "0", 10e3).line()
+    'rload out 0 10e3'
+    """
     return Element(name, (a, b), {"resistance": ohms})
 
 
 def capacitor(name: str, a: str, b: str, farads: float) -> Element:
+    """A capacitor between two nodes. Its name starts with `c`.
+
+    >>> capacitor("cload", "out", "0", 2e-12).line()
+    'cload out 0 2e-12'
+    """
     return Element(name, (a, b), {"capacitance": farads})
 
 
@@ -108,7 +118,11 @@ def inductor(name: str, a: str, b: str, henries: float) -> Element:
 def source(
     name: str, plus: str, minus: str, dc: float = 0.0, *, ac: float = 0.0, wave: str = ""
 ) -> Element:
-    """A voltage or current source, by the name's letter. Current flows from plus to minus."""
+    """A voltage or current source, by the name's letter. Current flows from plus to minus.
+
+    >>> source("vin", "in", "0", 0.9, ac=1).line()  # volts; amperes if its name starts with `i`
+    'vin in 0 dc 0.9 ac 1'
+    """
     return Element(name, (plus, minus), {"dc": dc, "acmag": ac}, text=wave)
 
 
@@ -118,18 +132,31 @@ def controlled(name: str, plus: str, minus: str, sense: tuple[str, str], gain: f
 
 
 def sine(offset: float, amplitude: float, hertz: float, delay: float = 0.0) -> str:
+    """A source's wave. The levels are in volts or amperes, and the delay in seconds.
+
+    >>> sine(0.9, 0.1, 1000)
+    'sin(0.9 0.1 1000 0)'
+    """
     return _wave("sin", offset, amplitude, hertz, delay)
 
 
 def pulse(
     low: float, high: float, *, delay: float, edge: float, width: float, period: float
 ) -> str:
-    """`width` is the time spent at `high`, edges excluded."""
+    """`width` is the time spent at `high`, edges excluded.
+
+    >>> pulse(0, 1.8, delay=0, edge=1e-9, width=4e-6, period=1e-5)  # volts and seconds
+    'pulse(0 1.8 0 1e-9 1e-9 4e-6 10e-6)'
+    """
     return _wave("pulse", low, high, delay, edge, edge, width, period)
 
 
 def piecewise(*corners: tuple[float, float]) -> str:
-    """Straight lines through (time, value) corners."""
+    """Straight lines through (time, value) corners.
+
+    >>> piecewise((0, 0), (1e-3, 1.8))  # seconds and volts
+    'pwl(0 0 1e-3 1.8)'
+    """
     return _wave("pwl", *(number for corner in corners for number in corner))
 
 

@@ -7,7 +7,13 @@ _MOST_NAMES_LISTED = 24
 
 
 class InputError(ValueError):
-    """A file, a value or the set-up is wrong. The message says where, and what is expected."""
+    """A file, a value or the set-up is wrong. The message says where, and what is expected.
+
+    >>> from pyspice_cells import load_technology
+    >>> load_technology("ptm18")
+    Traceback (most recent call last):
+    pyspice_cells.errors.InputError: unknown technology 'ptm18'. Did you mean 'ptm180'? ...
+    """
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

@@ -15,6 +15,12 @@ def to_spice(cell: Cell) -> str:
     """The `.subckt` text. Its models are in `cell.cards()`.
 
     Its comments say what its ports need, in the form that `characterize init` reads back.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> from pyspice_cells.pseudoresistors.two_transistor import Pseudoresistor
+    >>> cell = Pseudoresistor(m1=Mos(w=1e-6, l=4e-6)).build(load_technology("ptm180"))
+    >>> print(to_spice(cell))
+    .subckt pseudoresistor ...
     """
     lines = [
         *(BENCH_NOTE + note for note in _needs(cell)),
@@ -26,7 +32,14 @@ def to_spice(cell: Cell) -> str:
 
 
 def to_pyspice(cell: Cell) -> Any:
-    """A `PySpice.Spice.Netlist.SubCircuit` that carries its own model cards."""
+    """A `PySpice.Spice.Netlist.SubCircuit` that carries its own model cards.
+
+    >>> from pyspice_cells import Mos, load_technology
+    >>> from pyspice_cells.pseudoresistors.two_transistor import Pseudoresistor
+    >>> cell = Pseudoresistor(m1=Mos(w=1e-6, l=4e-6)).build(load_technology("ptm180"))
+    >>> to_pyspice(cell).name
+    'pseudoresistor'
+    """
     from PySpice.Spice.Netlist import SubCircuit
 
     subcircuit = SubCircuit(cell.name, *cell.ports)

@@ -142,7 +142,11 @@ def overlay_names() -> list[str]:
 
 
 def load_technology(name: str, overlay: str = "") -> PtmTechnology:
-    """A shipped technology at its typical corner, with a shipped overlay if one is named."""
+    """A shipped technology at its typical corner, with a shipped overlay if one is named.
+
+    >>> load_technology("ptm65", "low-leakage").corners
+    ('tt', 'ff', 'ss', 'fs', 'sf')
+    """
     if name not in technology_names():
         raise InputError(unknown("technology", name, technology_names()))
     return _untouched(name).with_overlay(load_overlay(overlay) if overlay else None)

@@ -64,7 +64,13 @@ class Matching:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Technology(ABC):
-    """A process at one corner. Immutable and picklable: it travels to workers whole."""
+    """A process at one corner. Immutable and picklable: it travels to workers whole.
+
+    >>> from pyspice_cells import load_technology
+    >>> slow = load_technology("ptm180").at("ss")
+    >>> slow.supply, slow.flavour().min_length  # volts and metres
+    (1.8, 1.8e-07)
+    """
 
     name: str
     description: str

@@ -15,7 +15,11 @@ Role = Literal["saturated", "switch", "free"]
 
 @dataclass(frozen=True)
 class Mos:
-    """`m` copies of a device of total width `w`, folded into `nf` fingers."""
+    """`m` copies of a device of total width `w`, folded into `nf` fingers.
+
+    >>> Mos(w=10e-6, l=1e-6, m=2).width  # in metres
+    2e-05
+    """
 
     w: Metres
     l: Metres

@@ -62,7 +62,13 @@ class Difference:
 
 
 def diff(first: Results | str | PathLike[str], second: Results | str | PathLike[str]) -> Difference:
-    """Compare two runs, or the folders that hold them, at the points that they share."""
+    """Compare two runs, or the folders that hold them, at the points that they share.
+
+    >>> from characterize import run
+    >>> runs = [run("karimi2017/pseudoresistor", temp=celsius) for celsius in (27, 42)]
+    >>> diff(*runs).is_within(0.01)  # changes are in each metric's SI unit, and in percent
+    False
+    """
     given = {"first": first, "second": second}
     names = [key if isinstance(each, Results) else fspath(each) for key, each in given.items()]
     records = [(r if isinstance(r, Results) else load_results(r))._record for r in given.values()]

@@ -61,6 +61,9 @@ def write_report(
     """Write `netlists/` and `results/` under `out`.
 
     `only` names designs, systems, or a system's `/chain`. It leaves an existing index as it is.
+
+    >>> write_report("report", only="karimi2017/pseudoresistor").failures
+    ()
     """
     names = _chosen([only] if isinstance(only, str) else only)
     results, netlists = Path(out, "results"), Path(out, "netlists")

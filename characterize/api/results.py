@@ -176,7 +176,13 @@ class Results:
 
 
 def load_results(path: str | PathLike[str]) -> Results:
-    """Read back the folder that `save` or `--out` wrote."""
+    """Read back the folder that `save` or `--out` wrote.
+
+    >>> import characterize
+    >>> _ = characterize.run("karimi2017/pseudoresistor", out="saved", datasheet=False)
+    >>> load_results("saved").table["status"][0]  # its values are in SI units
+    'ok'
+    """
     from characterize.study.results.storage import load_record
 
     return Results(load_record(Path(path)))

@@ -84,7 +84,12 @@ def sensitivity(
     corner: str | None = None, temp: float | str | None = None,
     metrics: str | Sequence[str] | None = None, jobs: int | None = None, cache: bool = True,
 ) -> "pd.DataFrame":  # fmt: skip
-    """Each metric's change for 1 % more of each parameter, in its unit and in percent, ranked."""
+    """Each metric's change for 1 % more of each parameter, in its unit and in percent, ranked.
+
+    >>> found = sensitivity("karimi2017/pseudoresistor", metrics="resistance_ohm")
+    >>> list(found.columns)
+    ['metric', 'parameter', 'change', 'change_percent']
+    """
     import pandas as pd
 
     loaded = variant(design, set, tech, corner, temp)

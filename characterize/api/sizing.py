@@ -64,7 +64,11 @@ def devices(
     tech: _Path, *, overlay: _Path = "", flavour: str | None = None, corner: str | None = None,
     temp: float | str = 27.0, width: float | str = "10u", cache: bool = True,
 ) -> DeviceTables:  # fmt: skip
-    """Look-up tables over L, V_GS, V_DS and V_SB. Other widths than `width` scale from it."""
+    """Look-up tables over L, V_GS, V_DS and V_SB. Other widths than `width` scale from it.
+
+    >>> devices("ptm180", temp=37, width="10u").title  # °C and metres
+    'ptm180 core, tt, 37 °C, simulated at W = 10 µm'
+    """
     from characterize.process.technology_file import find_technology
 
     technology = find_technology(str(tech), overlay=str(overlay))
@@ -175,6 +179,9 @@ def fit(
     `devices` is a CSV file to use instead of `[published.devices]`. `figures` are measured
     metrics: `{"noise_vrms": "2.3u"}`. `out` is the overlay file to write; one that exists is
     replaced only with `force`.
+
+    >>> fit("karimi2017/opamp").text.splitlines()[1]
+    'format = 1'
     """
     from characterize.sizing.fit_plan import read_fit_plan
     from characterize.sizing.fitting import fit_design

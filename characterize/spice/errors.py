@@ -13,6 +13,9 @@ class SimulationError(RuntimeError):
 
     `kind` becomes the row's status: `no_convergence`, `simulator_error`, `latched`, `dead`,
     `unstable`, `unsettled`, `unmeasurable`, `timeout` or `crashed`.
+
+    >>> SimulationError("latched", "an output is stuck at a supply rail").kind
+    'latched'
     """
 
     def __init__(self, kind: str, message: str) -> None:

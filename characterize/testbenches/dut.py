@@ -20,7 +20,15 @@ T = TypeVar("T")
 
 @dataclass
 class Dut(Generic[Settings]):
-    """Lives for one point. Measurements share work through `once`."""
+    """The device under test at one point, with its `supply` in volts and `temperature` in °C.
+
+    Measurements share work through `once`.
+
+    >>> from characterize import load_design
+    >>> dut = load_design("karimi2017/amplifier2").dut()
+    >>> dut.supply, dut.deck().temperature
+    (0.6, 37.0)
+    """
 
     title: str
     cell: Cell

@@ -36,6 +36,12 @@ def change_percent(key: str, value: float | None, change: float | None) -> float
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of a curve. Its `unit` is an SI symbol with no prefix.
+
+    >>> Axis("Frequency", "Hz", log=True).unit
+    'Hz'
+    """
+
     label: str
     unit: str = ""
     log: bool = False
@@ -43,7 +49,12 @@ class Axis:
 
 @dataclass(frozen=True)
 class Curve:
-    """Named series in SI units, each as long as `x`. The report plots every curve it is given."""
+    """Named series in SI units, each as long as `x`. The report plots every curve it is given.
+
+    >>> import numpy as np
+    >>> time = np.linspace(0, 1e-3, 11)
+    >>> ramp = Curve("Ramp", Axis("Time", "s"), Axis("Voltage", "V"), time, {"out": 1e3 * time})
+    """
 
     title: str
     x_axis: Axis
