@@ -149,7 +149,7 @@ def at_rest(deck: Deck, period: float = 1.0) -> Trajectory:
 
 def integrable(deck: Deck) -> Deck:
     """With an integrator: trapezoids ring in switched circuits, and Gear damps resonances."""
-    method = "trap" if any(part.letter == "l" for part in deck.elements) else "gear"
+    method = "trap" if any(part.is_coil for part in deck.elements) else "gear"
     options = {"method": method, **deck.options}
     # Rounding in a gate resistor's current is above the tolerance that an operating point uses.
     options["abstol"] = max(float(options.get("abstol", 0)), 1e-13)

@@ -1,7 +1,6 @@
 """Noise, gain and impedance at the operating point, by ngspice's own analyses: of any element."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -17,7 +16,6 @@ from characterize.spice.simulator import simulator
 from pyspice_cells.element import Element, controlled, resistor, source
 
 _SENSED, _REFERENCE = "noise.output", "v.noise.reference"
-_FLICKER = re.compile("1overf|flicker")
 #: More share one entry: ngspice's cost for each share grows with their number.
 _MOST_RESISTORS = 1000
 
@@ -88,4 +86,4 @@ def _spectrum(deck: Deck, hertz: Real, shares: bool = True) -> NoiseSpectrum:
 
 
 def _flicker(shares: Mapping[str, Real]) -> Real | float:
-    return sum(share for name, share in mechanisms(shares).items() if _FLICKER.search(name))
+    return sum(share for name, share in mechanisms(shares).items() if name.startswith("1overf"))

@@ -14,8 +14,7 @@ from pyspice_cells.element import Element, capacitor, controlled, source
 ADDED = "pss."
 
 _FARADS = 1e-12
-#: Henries with which the reader grounds a floating node at DC. A steady state needs a leak instead.
-_TIE = 1e30
+#: In place of the inductor that ties a floating node to the ground, which no steady state fits.
 _LEAK = 1e-15  # S
 
 
@@ -25,7 +24,7 @@ def explicit(deck: Deck) -> Deck:
     for part in deck.elements:
         if part.letter == "c" and (formula := formula_of(part)):
             parts |= {each.name: each for each in _varactor(part, *formula)}
-        elif part.letter == "l" and part.values.get("inductance", 0) >= _TIE:
+        elif part.letter == "l" and not part.is_coil:
             ends = part.nodes[0], part.nodes[1]
             parts[part.name] = controlled(f"g.{ADDED}{part.name}", *ends, ends, _LEAK)
         else:

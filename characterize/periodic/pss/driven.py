@@ -22,6 +22,7 @@ _SETTLED = 2e-6  # V of correction
 _NEGLIGIBLE = 1e-4  # V
 _LARGEST_CORRECTION = 0.1  # V, or that share of the largest voltage
 _SAME_LINEARISATION = 2e-3  # V
+_FAR = 0.01  # V of drift in a period
 _SAME_START = 0.05  # V
 
 
@@ -90,14 +91,19 @@ def _converged(circuit: Circuit, deck: Deck, period: float, step: float, start: 
     def size(change: Real) -> float:
         return _size(circuit, change)
 
+    def linearised(orbit: Trajectory) -> Newton:
+        """Far from the steady state, a few knots for each device point the way as well."""
+        is_far = size(orbit.states[-1] - orbit.states[0]) > _FAR
+        return Newton(replace(orbit, sharpness=-2, memo={}) if is_far else orbit)
+
     orbit = run(start)
-    newton, limit = Newton(orbit), _LARGEST_CORRECTION * max(1.0, size(orbit.states))
+    newton, limit = linearised(orbit), _LARGEST_CORRECTION * max(1.0, size(orbit.states))
     previous, change = math.inf, 0 * newton.correction(orbit)
     for _ in range(_MOST_RUNS):
         full = newton.correction(orbit)
         is_stale = size(orbit.states[-1] - newton.states[-1]) > _SAME_LINEARISATION
         if is_stale and size(full) > min(previous / 4, limit):
-            newton, is_stale = Newton(orbit), False
+            newton, is_stale = linearised(orbit), False
             full = newton.correction(orbit)
         away = np.vstack([full, orbit.states[-1] - orbit.states[0]])
         error = size(away)

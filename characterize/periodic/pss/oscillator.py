@@ -136,7 +136,7 @@ def _next_cycle(
 
 def _steps_for(circuit: Circuit, growth: float, least: int) -> int:
     """A step detunes a tank. That must be small against how fast its amplitude recovers."""
-    if not any(part.letter == "l" for part in circuit.parts.values()):
+    if not any(part.is_coil for part in circuit.parts.values()):
         return least
     detuning = (2 * math.pi) ** 3 / 12 / STEPS**2  # radians in a period, with trapezoids
     finer = math.sqrt(detuning / (0.05 * max(abs(1 - growth), 1e-12)))

@@ -15,6 +15,7 @@ from characterize.testbenches.power.rectifier.fixture import (
     transient,
     variant,
 )
+from characterize.testbenches.power.rectifier.hurried import Hurried
 from characterize.testbenches.power.rectifier.steady import (
     MOST_DITHERED_IMBALANCE,
     Run,
@@ -22,7 +23,7 @@ from characterize.testbenches.power.rectifier.steady import (
     terminal_probes,
     towards_balance,
 )
-from characterize.testbenches.power.rectifier.timing import TIME, VOLTS
+from characterize.testbenches.power.rectifier.timing import TIME, VOLTS, tuning_ports
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.rectifiers.bridges import FULL_CODE, diode_code, with_diode_code
 
@@ -38,6 +39,7 @@ RIPPLE_METRICS = {
 }
 
 _GLANCE = 24  # carrier cycles, of which the last third is measured
+_FIRST_STRIDE, _SECANTS = 0.1, 4
 _LEVEL_TRIES = 6
 _PERIOD_TRIES = 4
 _MOST_GAP = 0.1  # of the ripple, between a period's two ends
@@ -45,7 +47,7 @@ _MOST_MISMATCH = 0.05  # of the load current
 
 
 def measure_code(dut: Fixture) -> dict[str, float]:
-    """Bisects for the code at which the diodes deliver what the active rectifier does."""
+    """Finds the code at which the diodes deliver what the active rectifier does."""
     if not (dut.settings.antenna and "mode" in dut.cell.ports and diode_code(dut.cell)):
         return {}
     matched = dut.once(_matched)
@@ -57,11 +59,11 @@ def measure_code(dut: Fixture) -> dict[str, float]:
             surplus[code] = _glance(trimmed, matched.end).imbalance - matched.imbalance
         return surplus[code]
 
-    low, high = 1, FULL_CODE
+    low, high, code = 0, FULL_CODE + 1, diode_code(dut.cell) or 1
     while high - low > 1:
-        middle = max(round(math.sqrt(low * high)), low + 1)  # the drop follows the code's logarithm
-        low, high = (low, middle) if attempt(middle) > 0 else (middle, high)
-    best = min(low, high, key=lambda code: abs(attempt(code)))
+        low, high = (low, code) if attempt(code) > 0 else (code, high)
+        code = min(max(_next_code(surplus, low, high), low + 1), high - 1)
+    best = min(surplus, key=lambda code: abs(surplus[code]))
     if abs(surplus[best]) > _MOST_MISMATCH:
         dut.warn(f"no diode code matches the two modes: {best} is {surplus[best]:+.0%} off")
     if dut.detail:
@@ -94,6 +96,17 @@ def measure_ripple(dut: Fixture) -> dict[str, float]:
     return found
 
 
+def _next_code(surplus: dict[int, float], low: int, high: int) -> int:
+    """By the secant through the last two, as the diodes' drop follows the code's logarithm."""
+    *earlier, (code, found) = surplus.items()
+    if not earlier:
+        return round(code * (1 - math.copysign(_FIRST_STRIDE, found)))
+    slope = (found - earlier[-1][1]) / math.log(code / earlier[-1][0])
+    if slope <= 0 or len(earlier) > _SECANTS:
+        return round(math.sqrt(max(low, 1) * high))
+    return round(code * math.exp(min(-found / slope, math.log(FULL_CODE))))
+
+
 def _matched(dut: Fixture) -> Run:
     if dut.settings.state == "matched":
         return dut.once(steady_state)
@@ -114,11 +127,16 @@ def _two_bits(dut: Fixture, matched: Start, *, diodes: bool) -> Run:
     settings = dut.settings
     bit = max(round(settings.frequency / settings.bit_rate), 1) * settings.period
     lead, edge = _GLANCE // 2 * settings.period, settings.period / 4
-    data = [(0, 0), (lead, 0), (lead + edge, 1), (lead + bit, 1), (lead + bit + edge, 0)]
+    # Where the two modes' currents match, the timing loops' dither is all of the ripple.
+    dithers = diodes and "mode" in dut.cell.ports and bool(tuning_ports(dut))
+    bits = Hurried.bits(dut, lead, bit, (True, not dithers))
+    middle = bits.simulated(lead + bit)
+    data = [(0, 0), (lead, 0), (lead + edge, 1), (middle, 1), (middle + edge, 0)]
     start, before = _first_guess(dut, matched, lead, bit, diodes), None
     for _ in range(_PERIOD_TRIES):
-        deck = rectifier_deck(dut, start, data=data, diodes=diodes)
-        waves = transient(dut, deck, lead + 2 * bit, terminal_probes(dut))
+        deck = rectifier_deck(dut, start, farads=bits.farads, data=data, diodes=diodes)
+        waves = transient(dut, deck, bits.simulated(lead + 2 * bit), terminal_probes(dut))
+        waves = bits.in_true_time(waves)
         run = Run(dut, waves, Window.last(waves.axis, 2 * bit))
         gap = float(np.diff(run.window.cut(waves["rail"])[[0, -1]])[0])
         if abs(gap) < _MOST_GAP * run.ripple or abs(run.imbalance) < MOST_DITHERED_IMBALANCE:

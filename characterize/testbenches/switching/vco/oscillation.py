@@ -96,7 +96,7 @@ def started_deck(dut: Fixture) -> Deck:
 
 def start(dut: Fixture) -> Oscillation:
     """At zero input."""
-    if any(part.letter == "l" for part in dut.cell.elements.values()):
+    if any(part.is_coil for part in dut.cell.elements.values()):
         if len(outputs(dut)) > 1:
             raise InputError("the vco bench takes inductors in one oscillator, not in a pair")
         return _resonating(dut, 0.0, None)

@@ -89,6 +89,3 @@ def _ranked(dut: Fixture, shares: dict[str, float]) -> list[Row]:
         for name, share in sorted(shares.items(), key=lambda each: -each[1])
         if share > _LEAST_SHARE
     ]
-
-
-_alone = first_ring
