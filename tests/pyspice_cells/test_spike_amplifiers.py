@@ -77,7 +77,8 @@ def test_watkinss_amplifier_rolls_off_at_second_order_on_both_sides():
     curve = measured(WATKINS, BAND, detail=True).curves["gain"]
     at = np.interp(np.log([10, 100, 2.5e4, 5e4]), np.log(curve.x), curve.series["gain"])
     assert at[1] - at[0] == pytest.approx(40, abs=0.5)
-    assert at[2] - at[3] == pytest.approx(12, abs=0.5)
+    # The large mirrors' own poles add a little; a full third order would make it 18 dB.
+    assert 11.5 < at[2] - at[3] < 13.5
 
 
 @pytest.mark.parametrize("name", [YIN, WATKINS])
