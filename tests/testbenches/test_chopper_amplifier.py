@@ -29,7 +29,8 @@ def test_the_input_impedance_follows_equation_1():
     in_series = ours["cin_f"] - load_design(DESIGN).values()["bottom_plate"] * C_IN
     parasitic = 1 / (1 / in_series - 1 / C_IN) - 2 * C_DAC
     assert 0 < parasitic < C_DAC / 4
-    for farads in (C_DAC, C_DAC + parasitic):
+    # A node holds 2·C_DAC, so the equation's C_PAR is half of the node's parasitic.
+    for farads in (C_DAC, C_DAC + parasitic / 2):
         assert ours["zin_ohm"] == pytest.approx(1 / (4 * HERTZ * farads), rel=0.15)
     assert ours["zin_ohm"] == pytest.approx(ours["zin_formula_ohm"], rel=0.02)
 
