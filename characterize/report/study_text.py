@@ -105,8 +105,7 @@ def summary_table(record: Record, title: str = "") -> TextTable:
         cells = [value_text(record, each.metric, value) for value in values]
         if not single and not sampled:
             cells[-1] = ""
-        title = record.manifest.metrics[each.metric]
-        titled = [title, "" if is_by_name else each.metric]
+        titled = [record.manifest.metrics[each.metric], "" if is_by_name else each.metric]
         rows.append([*titled, *cells, *_limit_cells(record, each)])
     header = ["metric", "key", *spread, "limit", "margin", "yield", "result"]
     has_yield = sampled and not single and record.manifest.limits

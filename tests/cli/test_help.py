@@ -53,6 +53,7 @@ def test_each_example_runs(line):
 def test_the_demo_writes_a_datasheet_names_its_files_and_fits_the_terminal():
     done = command("demo", "here", "--no-open", env={"COLUMNS": "60"})
     assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("ota.cir (ptm180, 1.8 V)\nmetric")
     assert "15 of 15 points meet every limit" in done.stdout
     assert re.search(r"Wrote .*datasheet.html.* in here/corners", done.stderr)
     assert "pm_deg" in Path("here/corners/datasheet.html").read_text()

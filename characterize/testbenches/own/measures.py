@@ -68,7 +68,7 @@ class Measure(NamedTuple):
         """Empty where the statement does not tell."""
         if self.function in ("when", "delay", "min_at", "max_at"):
             return _AXIS_UNITS.get(self.kind, "")
-        probe = re.fullmatch(r"-?(\w+)\((?:[^()]*|\w+\([^()]*\))\)", self.operand)
+        probe = re.fullmatch(r"-?(\w+)\((?:[^()]|\([^()]*\))*\)", self.operand)
         unit = _UNITS.get(probe[1], "") if probe else ""
         if self.function in ("deriv", "integ"):
             over_time = {("deriv", "V"): "V/s", ("deriv", "A"): "A/s", ("integ", "A"): "C"}
