@@ -142,6 +142,11 @@ def test_functions_are_written_out():
     assert [figures_of(block(deck, text)) for _ in range(3)] == [{"a": 18, "b": 3}] * 3
 
 
+def test_a_measure_that_is_echoed_counts_once():
+    deck = block(RC, "ac dec 5 1k 1meg\nmeas ac g find vdb(out) at=9k\necho $&g")
+    assert not any(outcome_of(deck, {"r": 1e3 + 77 * k}).warnings for k in range(10))
+
+
 def test_run_makes_the_decks_analyses_and_measures():
     deck = RC + ".tran 1u 30u\n.meas tran top max v(in)\n"
     found = figures_of(block(deck, "run\nlet last = time[length(time) - 1]\necho it is $&last"))

@@ -93,6 +93,7 @@ def test_hspices_spellings():
 .measure tran slope derivative v(out) at=11u
 .measure rising deriv v(out) when v(out)='half' rise=1
 .measure tran charge integral i(vin) from=0 to=40u goal=1n weight=2
+.measure tran energy integ p(r1)
 .measure tran across find v(in,out) at='1u + r*c'
 .measure tran ratio param='sqrt(pow(slope, 2))/rising'
 """
@@ -102,6 +103,7 @@ def test_hspices_spellings():
             "slope": math.exp(-1) / TAU,
             "rising": 0.5 / TAU,
             "charge": -1e-9 * (1 - math.exp(-3.9)),
+            "energy": 0.5e-9,
             "across": math.exp(-1),
             "ratio": 2 / math.e,
         },

@@ -120,7 +120,7 @@ class Execution:
         if value.imag or not math.isfinite(value.real):
             raise NotFound(f"expected a real number, got {value:g}")
         last = self.figures.get(metric_key(name), [math.nan])[-1]
-        if value.real not in (last, float(f"{last:e}")):
+        if not any(math.isclose(value.real, each) for each in (last, float(f"{last:e}"))):
             self.keep(name, float(value.real))
 
     def fourier(self, fourier: Fourier) -> None:

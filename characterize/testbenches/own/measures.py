@@ -33,7 +33,7 @@ _HEAD = re.compile(rf"\S+\s+(?:({'|'.join(KINDS)})\s+)?([^\s=]+)\s+(.*)", re.DOT
 _NAME = re.compile(r"[a-z_][\w.+-]*|\d\w*[a-z]\w*", re.ASCII)
 _FORM = "such as .meas tran v_end find v(out) at=1m"
 _AXIS_UNITS = {"tran": "s", "ac": "Hz", "noise": "Hz", "sp": "Hz"}
-_UNITS = {"v": "V", "vm": "V", "i": "A", "vdb": "dB", "db": "dB"}
+_UNITS = {"v": "V", "vm": "V", "i": "A", "p": "W", "vdb": "dB", "db": "dB"}
 
 
 class Event(NamedTuple):
@@ -72,6 +72,7 @@ class Measure(NamedTuple):
         unit = _UNITS.get(probe[1], "") if probe else ""
         if self.function in ("deriv", "integ"):
             over_time = {("deriv", "V"): "V/s", ("deriv", "A"): "A/s", ("integ", "A"): "C"}
+            over_time["integ", "W"] = "J"
             return over_time.get((self.function, unit), "") if self.kind == "tran" else ""
         return "" if self.kind == "noise" else unit
 

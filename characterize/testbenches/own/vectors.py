@@ -11,7 +11,7 @@ from characterize.circuit.expressions import spice_number
 from characterize.process.imported_deck import ImportedDeck
 from pyspice_cells.errors import InputError
 
-_QUANTITIES = r"[vi](?:db|m|p|r|i)?|i[dgsbce]|vg"
+_QUANTITIES = r"[vi](?:db|m|p|r|i)?|i[dgsbce]|vg|p"
 PROBE = re.compile(rf"(?<![\w@#])({_QUANTITIES})\s*\(([^()]*)\)|@([^\s\[\]]+)\[(\w+)\]", re.ASCII)
 _TOKEN = re.compile(
     rf"\s*(?:(?P<plot>[a-z]+\d*\.(?=(?:{_QUANTITIES})\s*\(|@))?(?P<probe>{PROBE.pattern})"
@@ -98,6 +98,12 @@ def _probe(text: str, plot: str, deck: ImportedDeck) -> str:
         both = " - ".join("0" if node == "0" else f"{plot}v({node})" for node in nodes)
         return f"{_PARTS[quantity[1:]]} ({both})"
     name = element_name(names[0], deck)
+    if quantity == "p":  # HSPICE's power, which an element takes in
+        nodes = list(deck.flattener.flat.elements[name].nodes)
+        if len(nodes) != 2:
+            return f"{plot}@{name}[p]"
+        across = " - ".join("0" if node == "0" else f"{plot}v({node})" for node in nodes)
+        return f"(({across}) * {_probe(f'i({names[0]})', plot, deck)})"
     if name[0] in _BRANCHES and quantity[1:] in _PARTS:
         return f"{_PARTS[quantity[1:]]} ({plot}i({name}))"
     usual = {"d": "id", "m": "id", "j": "id", "q": "ic", "i": "current"}.get(name[0], "i")
