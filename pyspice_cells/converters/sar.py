@@ -1,6 +1,7 @@
 """Successive-approximation ADCs: monotonic and self-timed, and conventional and clocked."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
@@ -60,7 +61,11 @@ class MonotonicSarAdc:
                 driver = inverter(tech, self.driver.times(max(units // 4, 1)))
                 cell.place(f"driver{bit}{side}", driver, a=f"{flag}{bit}", y=plate)
                 cell.capacitor(f"c{bit}{side}", units * self.c_unit, top, plate)
-        _draw_search(cell, self, "top_a", "top_b", "settled")
+        _draw_search(cell, self, "top_a", "top_b", "settled", "_latch")
+        # The register's load depends on the bits so far, and would be a bare latch's offset.
+        for pulse in ("above", "below"):
+            for before, after in pairwise((f"{pulse}_latch", f"{pulse}_n", pulse)):
+                cell.place(after, inverter(tech, self.logic), a=before, y=after)
         cell.place("wait", and_gate(tech, self.delay), a="idle", b="convert", y="settled")
         return cell
 
@@ -152,13 +157,14 @@ def _check(bits: int, latch: StrongArm) -> None:
 
 
 def _draw_search(
-    cell: Cell, adc: MonotonicSarAdc | ChargeRedistributionAdc, plus: str, minus: str, strobe: str
-) -> None:
-    """A bit is 1 if `plus` is above `minus` when `strobe` rises."""
+    cell: Cell, adc: MonotonicSarAdc | ChargeRedistributionAdc, plus: str, minus: str, strobe: str,
+    suffix: str = "",
+) -> None:  # fmt: skip
+    """A bit is 1 if `plus` is above `minus` when `strobe` rises. The outputs take `suffix`."""
     tech = cell.tech
     cell.place("fire", nand(tech, adc.logic.times(2)), a=strobe, b="busy", y="fire_n")
     cell.place(
-        "comparator", adc.comparator.build(tech), in_a=plus, in_b=minus, out_a="above",
-        out_b="below", clk_n="fire_n",
+        "comparator", adc.comparator.build(tech), in_a=plus, in_b=minus, out_a=f"above{suffix}",
+        out_b=f"below{suffix}", clk_n="fire_n",
     )  # fmt: skip
     draw_register(cell, adc.bits, adc.logic, adc.keeper)

@@ -21,7 +21,7 @@ def branches(parts: list[Part]) -> list[list[Placed]]:
     """Each group that is drawn with wires. Between groups, and to gates, names connect."""
     joined = DisjointSet(net for part in parts for net in part.ends)
     groups: dict[str, list[Part]] = {}
-    owners = {}
+    owners: dict[Part, str] = {}
     for part in sorted(parts, key=lambda each: each.kind in "lc"):
         nets = [net for net in part.ends if net not in RAILS]
         # An L or a C between two stages or two halves would tangle them, and stands apart.
@@ -57,10 +57,8 @@ def _downwards(parts: Iterable[Part]) -> tuple[dict[Part, tuple[str, str]], dict
 
 
 def _rows(above: dict[str, set[str]]) -> dict[str, int]:
-    order, rows = (
-        list(TopologicalSorter({net: sorted(up) for net, up in above.items()}).static_order()),
-        {},
-    )
+    order = list(TopologicalSorter({net: sorted(up) for net, up in above.items()}).static_order())
+    rows: dict[str, int] = {}
     for net in order:
         rows[net] = max((rows[each] + 1 for each in above[net]), default=0)
     for net in reversed(order):  # then each sinks to just above what hangs from it

@@ -31,7 +31,7 @@ _MOST_ERROR = 0.1  # of the range, beyond one step
 
 def survey(dut: Fixture) -> Conversions:
     """Use `dut.once`."""
-    run = read(dut, _inputs(dut), transient(dut).run(comparator_nodes(dut).values()))
+    run = watched(dut, _inputs(dut))
     if dut.detail:
         _draw(dut, run)
     codes = 2 ** len(bus(dut))
@@ -56,12 +56,18 @@ def measure_energy(dut: Fixture) -> dict[str, float]:
     return found | ({"reference_power_w": power - watts["vdd"]} if len(watts) > 1 else {})
 
 
-def transient(dut: Fixture) -> Transient:
+def watched(dut: Fixture, volts: Real) -> Conversions:
+    """Conversions with the cell's nodes recorded."""
+    return read(dut, volts, transient(dut, volts).run(comparator_nodes(dut).values()))
+
+
+def transient(dut: Fixture, volts: Real | None = None) -> Transient:
     """Energy is counted over the conversions in which the inputs are sampled."""
-    period, end = dut.settings.period, read_times(dut, len(_SHARES))[-1]
-    stop, deck = end - dut.settings.latency * period, adc_deck(dut, list(_inputs(dut)))
+    volts = _inputs(dut) if volts is None else volts
+    period, end = dut.settings.period, read_times(dut, len(volts))[-1]
+    stop, deck = end - dut.settings.latency * period, adc_deck(dut, list(volts))
     return Transient(
-        dut, deck, period / dut.settings.steps, stop - len(_SHARES) * period, stop, end - stop
+        dut, deck, period / dut.settings.steps, stop - len(volts) * period, stop, end - stop
     )
 
 

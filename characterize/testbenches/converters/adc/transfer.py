@@ -18,7 +18,7 @@ from characterize.testbenches.converters.adc.fixture import (
     input_range,
     nominal_lsb,
 )
-from characterize.testbenches.converters.adc.survey import survey
+from characterize.testbenches.converters.adc.survey import survey, watched
 from characterize.testbenches.converters.common import bus
 from characterize.testbenches.switching.comparator.decision import threshold
 from pyspice_cells.units import engineering
@@ -108,17 +108,24 @@ def _from_residues(dut: Fixture) -> Transfer:
     take up the comparator's nonlinear capacitance, which a close decision does not meet.
     """
     run, bits, every = dut.once(survey), len(bus(dut)), _all_trials(dut)
-    (low, high), residues = input_range(dut), firings(dut, run).residues.ravel()
+    # A bit's weight shows only if it was decided both ways, which an offset can undo.
+    unseen = [bit for bit in range(1, bits) if not np.ptp(run.codes >> bit & 1)]
+    runs = [run]
+    if unseen:
+        runs.append(watched(dut, run.volts[0] + nominal_lsb(dut) * 2.0 ** np.array(unseen)))
+    volts, codes = np.concatenate([r.volts for r in runs]), np.concatenate([r.codes for r in runs])
+    residues = np.concatenate([firings(dut, each).residues.ravel() for each in runs])
+    low, high = input_range(dut)
     middle, half = (low + high) / 2, (high - low) / 2
     deciding = 1 << np.arange(bits)[::-1]
-    trials = (run.codes[:, None] & -deciding | deciding).ravel()
+    trials = (codes[:, None] & -deciding | deciding).ravel()
     powers = np.arange(1, 4)
-    inputs = np.repeat((run.volts - middle) / half, bits)[:, None] ** powers
+    inputs = np.repeat((volts - middle) / half, bits)[:, None] ** powers
     terms = np.hstack(
         [inputs, (residues[:, None] / half) ** powers[1:], decision_terms(trials, bits)]
     )
     fit, _, rank, _ = np.linalg.lstsq(terms, residues, rcond=None)
-    error = np.abs(terms @ fit - residues).max() / np.ptp(residues[::bits]) * np.ptp(run.codes)
+    error = np.abs(terms @ fit - residues).max() / np.ptp(residues[::bits]) * np.ptp(codes)
     if rank < terms.shape[1] or not error <= MOST_ERROR:
         raise SimulationError(
             "unmeasurable",
