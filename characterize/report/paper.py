@@ -33,9 +33,10 @@ def paper_sheets(name: str, sheets: Sequence[Sheet]) -> list[Sheet]:
             kept_table(by_name[each.original], by_name[each.design]),
         ]
     listed = scoreboard_table(list(scores.values()))
+    rows = [[subject.removeprefix(f"{name}/"), *cells] for subject, *cells in listed.rows]
     blocks += [
         Heading("Every figure"),
-        replace(listed, links=[f"{_INDEX}/{subject}" for subject in listed.links]),
+        replace(listed, rows=rows, links=[f"{_INDEX}/{subject}" for subject in listed.links]),
     ]
     title = "The paper's tables, and the figures that no one design gives"
     files |= page_files(Page(name, f"{paper.source}.", blocks, _INDEX))

@@ -130,5 +130,5 @@ def scoreboard_table(scores: Sequence[Score]) -> TextTable:
     rows = [
         [each.subject, *each.cells(), "" if each.is_met else each.figure.note] for each in scores
     ]
-    header = ["name", *_HEADER, "cause of the miss, or why it is not simulated"]
+    header = ["name", *_HEADER, "cause"]
     return TextTable("", header, rows, links=[each.subject for each in scores])
