@@ -24,6 +24,7 @@ _NONLINEAR = "mqjdbn"
 _APART = 0.05  # of the supply, at some node, between two states
 _NUDGE = 0.005  # of the supply
 _MOST_NODES = 500
+_MOST_ELEMENTS = 20_000  # in a larger deck the search takes several times as long as its analyses
 _MOST_GUESSES = 7
 #: Long time steps damp a growing mode, so each range of time constants gets a run of its own.
 _SPANS = (1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
@@ -101,7 +102,8 @@ def check_deck_states(dut: Dut[Any], deck: Deck) -> dict[str, float]:
     sources = [part for part in deck.elements if part.letter in "vi"]
     volts = [abs(part.values.get("dc", 0.0)) for part in sources if part.letter == "v"]
     is_steady = not (deck.initial or any("(" in part.text for part in sources))
-    if is_steady and any(volts) and 0 < len(free_nodes(dut.cell, deck)) <= _MOST_NODES:
+    is_small = len(deck.elements) <= _MOST_ELEMENTS
+    if is_steady and is_small and any(volts) and 0 < len(free_nodes(dut.cell, deck)) <= _MOST_NODES:
         powered = replace(dut, supply=dut.supply or max(volts))
         with suppress(SimulationError):
             found = count_states(powered, deck)
