@@ -29,7 +29,7 @@ from pyspice_cells.transistor import Mos
 
 SUPPLY = 1.0  # V
 SETTLING = 10  # cycles
-STEPS_IN_CYCLE = 200
+RING_STEPS, CHOPPER_STEPS = 200, 800  # in a cycle
 CHOPPING = 1e-6  # s
 
 
@@ -93,7 +93,7 @@ def compare_ring(program: str, cycles: int, seed: int) -> bool:
     orbit = oscillation(deck, "a")
     jitter, seconds = period_jitter(orbit).output_vrms, time.process_time() - start
     start, period = os.times().children_user, orbit.period
-    band = STEPS_IN_CYCLE / 4 / period
+    band = RING_STEPS / 4 / period
     waves = vacask.transient(program, deck, ["a"], (cycles + SETTLING) * period, band, seed)
     periods = np.diff(rising_crossings(waves.axis, waves["a"], orbit.at("a", 0))[SETTLING:])
     print(f"ring: {1e-9 / period:.4f} GHz; VACASK: {1e-9 / periods.mean():.4f} GHz")
@@ -109,7 +109,7 @@ def compare_chopper(program: str, cycles: int, seed: int) -> bool:
     ours, seconds = math.sqrt(window @ spectrum.output), time.process_time() - start
     print(f"chopper: {window @ spectrum.flicker / ours**2:.0%} of the power is flicker noise")
     start, stop = os.times().children_user, (cycles + SETTLING) * CHOPPING
-    band = STEPS_IN_CYCLE / 4 / CHOPPING
+    band = CHOPPER_STEPS / 4 / CHOPPING
     waves = vacask.transient(program, deck, ["oa", "ob"], stop, band, seed, 0.01 / CHOPPING)
     volts = waves.between("oa", "ob")
     area = np.append(0, np.cumsum(np.diff(waves.axis) * (volts[1:] + volts[:-1]) / 2))
