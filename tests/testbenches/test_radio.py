@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import measured, nominal
 
-from characterize.periodic import oscillation
+from characterize.periodic import oscillation, phase_noise
 from characterize.study.design.file import load_design
 from pyspice_cells import InputError
 from pyspice_cells.element import resistor
@@ -17,10 +17,12 @@ def test_the_upper_frequency_is_that_of_the_periodic_steady_state():
     assert found["amplitude_v"] == pytest.approx(
         abs(orbit.harmonic(("out_a", "out_b"), 1)), rel=0.02
     )
-    # Leeson's figure for a tank whose only noise is its own loss, with a Q of 10.
+    # Leeson's floor for the tank's own loss, with a Q of 10. Nonlinear capacitance adds to it.
     watts = found["amplitude_v"] ** 2 / 2 / (14.7 * 101)
     least = 10 * np.log10(1.38e-23 * 310 / watts * (found["carrier_hz"] / 20e6) ** 2)
-    assert least < found["phase_noise_dbc_hz"] < least + 15
+    spectrum = phase_noise(orbit, ("out_a", "out_b"), [1e6])
+    assert least < 10 * np.log10(spectrum.shares["r_tank"][0] / 2)
+    assert found["phase_noise_dbc_hz"] == pytest.approx(spectrum.dbc[0], abs=0.1)
 
 
 @pytest.mark.parametrize("division", [1, 3, 10])
