@@ -22,7 +22,9 @@ class WorkBench(Testbench):
     work: Work
 
     @classmethod
-    def listing(cls, measurements: tuple[Measurement, ...], work: Work | None = None) -> "WorkBench":
+    def listing(
+        cls, measurements: tuple[Measurement, ...], work: Work | None = None
+    ) -> "WorkBench":
         """For a design with no circuit of its own."""
 
         def refuse(*_: Any) -> Any:

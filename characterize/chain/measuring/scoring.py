@@ -23,7 +23,8 @@ class SpikeScore:
 
     def add(self, flags: Flags) -> None:
         self._waiting.add(flags)
-        count = min(len(self._waiting), self._bins - self._done) - 1  # a hit may fall in the next bin
+        # A hit may fall in the next bin.
+        count = min(len(self._waiting), self._bins - self._done) - 1
         if count > 0:
             self._score(self._waiting.peek(count + 1), count)
             flags = self._waiting.peek(count + 1)

@@ -22,7 +22,9 @@ def study(trial: Trial, findings: Findings) -> None:
     ):  # fmt: skip
         measure(other, beside)
     size = other.plan.channels
-    findings.warnings += [f"{size} channels: {w}" for w in beside.warnings if w not in findings.warnings]
+    findings.warnings += [
+        f"{size} channels: {w}" for w in beside.warnings if w not in findings.warnings
+    ]
     both = {trial.plan.channels: findings, size: beside}
     for array, found in sorted(both.items()):
         for key in _OF_EACH:

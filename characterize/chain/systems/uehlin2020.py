@@ -45,14 +45,15 @@ def _converted(trial: Trial, samples: Real, **options: Any) -> tuple[DeltaStage,
 
 
 def _reconstruction(trial: Trial, findings: Findings) -> None:
-    tone = signals.tones(0.5, trial.plan.rate, 1, [2.0], 35e-3 * math.sqrt(2)).to_array()
+    rate = trial.plan.rate
+    tone = signals.tones(0.5, rate, 1, [2.0], 35e-3 * math.sqrt(2)).to_array()
     front_end, codes = _converted(trial, tone, on_bench=True)
     levels, decoded = front_end.decoder.dac_levels[codes.dac[0]], front_end.decoder(codes)[0]
     findings.add("range_vpp", "Input range", np.ptp(front_end.loop.levels))
     near_peak = slice(190, 310)
     findings.curves["reconstruction"] = Curve(
         "The crest of a 35 mVrms tone: the ADC fills in the DAC's steps", TIME,
-        _VOLTS, (np.arange(len(levels)) / trial.plan.rate)[near_peak],
+        _VOLTS, (np.arange(len(levels)) / rate)[near_peak],
         {"DAC": levels[near_peak], "DAC and ADC": decoded[near_peak]},
     )  # fmt: skip
 
@@ -92,15 +93,16 @@ def _double_sampling(trial: Trial, findings: Findings) -> None:
 
 def _thd_level(trial: Trial, findings: Findings) -> None:
     """Each channel carries one amplitude, so one pass a frequency finds the level."""
+    rate = trial.plan.rate
     levels, channels = [], trial.plan.channels
     peaks = np.geomspace(*_THD_PEAKS, channels)
     for hertz in _THD_FREQUENCIES:
         recorder = trial.recorder(channels, on_bench=True, noisy=False)
-        samples = recorder.record_all(signals.tones(2.25, trial.plan.rate, channels, [hertz], peaks))
-        thd = Tone.from_samples(samples[:, -round(2 * trial.plan.rate) :], trial.plan.rate, hertz).thd_percent
+        samples = recorder.record_all(signals.tones(2.25, rate, channels, [hertz], peaks))
+        thd = Tone.from_samples(samples[:, -round(2 * rate) :], rate, hertz).thd_percent
         levels.append(_level_at_one_percent(thd, peaks) / math.sqrt(2))
     front_end = recorder.stage(DeltaStage)
-    slope = front_end.dac_step * trial.plan.rate / (2 * np.pi * _THD_FREQUENCIES)
+    slope = front_end.dac_step * rate / (2 * np.pi * _THD_FREQUENCIES)
     limit = np.minimum(slope, front_end.dac_step * TOP / 2) / math.sqrt(2)
     findings.curves["thd_level"] = Curve(
         "The input that gives 1 % THD", FREQUENCY, Axis("Input", "Vrms", log=True),
@@ -120,22 +122,23 @@ def _level_at_one_percent(thd: Real, peaks: Real) -> float:
 
 def _templates(trial: Trial, findings: Findings) -> None:
     """The residue is the artifact at the inputs, less what the template took off."""
+    rate = trial.plan.rate
     stimulated = trial.changed(**_ARTIFACT).with_block(DeltaStage, templates=True)
     pulses = stimulated.system.stimulation
-    tone = signals.tones(_TRAINING, trial.plan.rate, 1, [5.0], 5e-3).to_array()
+    tone = signals.tones(_TRAINING, rate, 1, [5.0], 5e-3).to_array()
     front_end, codes = _converted(stimulated, tone)
     instants = np.arange(codes.dac.shape[1])
     pickup = stimulated.recorder(1).wire.pickup
     volts, _ = pickup.process(np.zeros((1, 2 * len(instants))))
     artifact = (volts - pickup.offsets)[0, : len(instants)]
     cancelled = front_end.loop.levels[codes.dac] - front_end.loop.levels[codes.dac - codes.template]
-    cued = pulses.since_pulse(instants, trial.plan.rate) < pulses.window(trial.plan.rate)
+    cued = pulses.since_pulse(instants, rate) < pulses.window(rate)
     left = np.where(cued, artifact - cancelled[0], 0.0)
-    second = round(trial.plan.rate)
+    second = round(rate)
     suppression = 20 * math.log10(abs(artifact).max() / abs(left[-second:]).max())
     title = "Suppression of a ±54 mV artifact, peak to worst residue"
     findings.add("artifact_suppression_db", title, suppression)
-    period = round(trial.plan.rate / pulses.frequency)
+    period = round(rate / pulses.frequency)
     peaks = abs(left[: len(left) // period * period]).reshape(-1, period).max(axis=1)
     findings.curves["training"] = Curve(
         "The template learns a ±54 mV artifact", Axis("Pulse"),
@@ -144,7 +147,7 @@ def _templates(trial: Trial, findings: Findings) -> None:
     shown = slice(-second // 5, None)
     findings.curves["artifact"] = Curve(
         "A 10 mVpp, 5 Hz tone under the artifact, after training", TIME, _VOLTS,
-        instants[shown] / trial.plan.rate,
+        instants[shown] / rate,
         {
             "at the electrodes": (tone[0, : len(instants)] + artifact)[shown],
             "decoded": _centred(front_end.decoder(codes)[0, shown]),
@@ -154,12 +157,13 @@ def _templates(trial: Trial, findings: Findings) -> None:
 
 def _common_mode(trial: Trial, findings: Findings) -> None:
     """The error that a common-mode artifact leaves in a tone, over the samples that it lasts."""
-    tone = signals.tones(1.0, trial.plan.rate, 1, [5.0], 5e-3)
+    rate = trial.plan.rate
+    tone = signals.tones(1.0, rate, 1, [5.0], 5e-3)
     undisturbed = trial.recorder(1, noisy=False).record_all(tone)[0]
     # Electrode mismatch makes a differential artifact, which is the templates' business.
     even = trial.changed(**_COMMON_MODE_ARTIFACT, **{"electrode.mismatch": 0.0})
     artifact = even.system.stimulation
-    cued = artifact.since_pulse(np.arange(tone.samples), trial.plan.rate) < artifact.window(trial.plan.rate)
+    cued = artifact.since_pulse(np.arange(tone.samples), rate) < artifact.window(rate)
     for key, cms in (("without", False), ("with", True)):
         recorder = even.with_block(DeltaStage, cms=cms, templates=False).recorder(1)
         error = recorder.record_all(tone)[0] - undisturbed
