@@ -126,7 +126,7 @@ def test_a_block_gives_what_ngspice_prints(name):
     deck = block(STAGE, BLOCKS[name])
     ours, (theirs, _) = figures_of(deck), printed_by_ngspice(deck)
     assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4}[name]
-    assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=2e-6)
+    assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=5e-6)  # six digits
     assert figures_of(deck) == ours, "one point leaves nothing behind for the next"
 
 

@@ -15,7 +15,8 @@ from characterize.report.page import Page
 
 DECK = RC + ".tran 1u 40u\n.meas tran level find v(out) at=11u\n"
 #: Does what a reader would, with the mouse's own events, and writes down what each step shows.
-READER = """<iframe src="page.html" width="1100" height="2400"></iframe><pre id="seen"></pre><script>
+READER = """<iframe src="page.html" width="1100" height="2400"></iframe>
+<pre id="seen"></pre><script>
 onload = async () => {
   const page = frames[0].document, get = name => page.getElementById("explore-" + name);
   const found = {};

@@ -133,7 +133,8 @@ class Execution:
             with self.blamed(fourier.statement, thd, amplitude):
                 before = set(self.spice.vector_names())
                 self.spice.command(f"fourier {exact(hertz)} {self.checked(signal)}")
-                for name in set(self.spice.vector_names()) - before:
+                made = set(self.spice.vector_names()) - before
+                for name in (each for each in made if each.startswith("fourier")):
                     sizes = self.spice.values(f"{name}[1]")
                     if not sizes[1]:
                         raise NotFound(f"{signal} has no fundamental")
