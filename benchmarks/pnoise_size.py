@@ -69,6 +69,16 @@ def filter_chain(stages: int) -> str:
     return "\n".join([*lines, ""])
 
 
+def channels(count: int) -> str:
+    """Identical one-stage filters on one input, with their outputs averaged."""
+    lines, ports = filter_chain(1).splitlines(), "one oneb two twob bias vdd"
+    lines.insert(9, f".subckt stage n0 out {ports}")
+    lines.append(".ends")
+    for k in range(count):
+        lines += [f"X{k} n0 o{k} {ports} stage", f"R{k} o{k} out 10meg"]
+    return "\n".join([*lines, "Co out 0 1p", ""])
+
+
 def noise(text: str, *flags: str) -> tuple[dict[str, float], Cost]:
     Path("deck.cir").write_text(text, encoding="utf-8")
     words = ["noise", "deck.cir", "--output", "out", "--input", "vin", "--json", *flags]
@@ -92,6 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--nodes", type=int, default=3000)
     parser.add_argument("--stages", type=int, default=56, help="of the filter; 0 leaves it out")
+    parser.add_argument("--cascade", action="store_true", help="unlike stages in series: slow")
     parser.add_argument("--jobs", default="2")
     given, costs = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
@@ -105,7 +116,7 @@ def main() -> None:
         print(f"plain ngspice, ten periods: {plain_transient(sampler(given.nodes)):.1f} CPU s")
         if given.stages:
             flags = "--tech", "ptm130", "--period", "1u", "--freq", "1k", "--jobs", given.jobs
-            row, cost = noise(filter_chain(given.stages), *flags)
+            row, cost = noise((filter_chain if given.cascade else channels)(given.stages), *flags)
             print(
                 f"{9 * given.stages + 1} transistors: gain {row['gain']:.3f}, "
                 f"{row['output_v_rthz'] * 1e9:.0f} nV/√Hz ± {row['error_percent']:.2f} %; {cost}"
