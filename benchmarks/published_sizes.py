@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from characterize.process.technology_file import find_technology
-from characterize.report.scores import device_scores, metric_scores, tally
+from characterize.report.scoreboard.scores import device_scores, metric_scores, tally
 from characterize.report.tables import TextTable, column_title, format_value
 from characterize.study.design.file import load_design
 from characterize.study.design.model import Design

@@ -15,7 +15,7 @@ from characterize.chain.trial import Source
 from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder
-from characterize.report.chain_text import write_chain
+from characterize.report.text.chain_text import write_chain
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Code, Seconds
 

@@ -14,11 +14,11 @@ from characterize.api.circuit import point_deck
 from characterize.api.variant import changed_paths, command_arguments
 from characterize.chain.run import SYSTEM_NAMES, run_system
 from characterize.inputs.writing import prepare_folder, write_together
-from characterize.report.index import index_files
 from characterize.report.page import MARKDOWN_NAME
-from characterize.report.paper import paper_sheets
-from characterize.report.scores import headline, tally
-from characterize.report.sheets import DesignRuns, Sheet, design_sheet, system_sheet
+from characterize.report.scoreboard.index import index_files
+from characterize.report.scoreboard.paper import paper_sheets
+from characterize.report.scoreboard.scores import headline, tally
+from characterize.report.scoreboard.sheets import DesignRuns, Sheet, design_sheet, system_sheet
 from characterize.spice.library import library_fingerprint
 from characterize.spice.workers import in_worker
 from characterize.study.design.file import design_names, load_design

@@ -12,9 +12,9 @@ from characterize.inputs.fields import convert
 from characterize.inputs.places import Where
 from characterize.inputs.writing import prepare_folder, write_file, write_together
 from characterize.report.tables import to_csv
-from characterize.sizing.charts import charts, usual_lengths
-from characterize.sizing.grid import Specimen
-from characterize.sizing.lookup import LookupTable
+from characterize.sizing.tables.charts import charts, usual_lengths
+from characterize.sizing.tables.grid import Specimen
+from characterize.sizing.tables.lookup import LookupTable
 from characterize.study.design.file import DesignLike, parse_design
 from characterize.study.design.model import Conditions, Design
 from characterize.study.running.runner import Runner
@@ -25,7 +25,7 @@ from pyspice_cells.units import Celsius, Code, Metres, engineering
 
 if TYPE_CHECKING:
     from characterize.report.plots import Plot
-    from characterize.sizing.fitting import Fitted
+    from characterize.sizing.model_fit.fitting import Fitted
     from characterize.sizing.sized import Sized
 
 _Path = str | PathLike[str]
@@ -183,9 +183,9 @@ def fit(
     >>> fit("karimi2017/opamp").text.splitlines()[1]
     'format = 1'
     """
-    from characterize.sizing.fit_plan import read_fit_plan
-    from characterize.sizing.fitting import fit_design
-    from characterize.sizing.overlay_file import overlay_text
+    from characterize.sizing.model_fit.fit_plan import read_fit_plan
+    from characterize.sizing.model_fit.fitting import fit_design
+    from characterize.sizing.model_fit.overlay_file import overlay_text
 
     loaded = variant(design, set)
     plan = read_fit_plan(loaded, None if devices is None else Path(devices), figures)

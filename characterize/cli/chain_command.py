@@ -23,7 +23,7 @@ from characterize.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from characterize.api.results import Results
+    from characterize.api.studies.results import Results
 
 
 def command(
@@ -103,9 +103,9 @@ def command(
 ) -> None:
     """Run a whole recording system: at one point, or over sweeps, corners and Monte Carlo."""
     from characterize.api.chain import load_system, run_chain
-    from characterize.api.study import Study
+    from characterize.api.studies.study import Study
     from characterize.inputs.writing import prepare_folder, write_file
-    from characterize.report.chain_text import chain_tables
+    from characterize.report.text.chain_text import chain_tables
     from pyspice_cells.errors import InputError
 
     if input and output and output.resolve() == input.resolve():

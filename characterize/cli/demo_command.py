@@ -21,7 +21,7 @@ def command(
     """Run a small deck over PVT corners, and open its datasheet."""
     import webbrowser
 
-    from characterize.api.run import run
+    from characterize.api.studies.run import run
     from characterize.inputs.writing import write_file
     from characterize.report.page import HTML_NAME
 

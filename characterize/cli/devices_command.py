@@ -36,9 +36,9 @@ def command(
     from characterize.inputs.fields import convert
     from characterize.inputs.places import Where
     from characterize.inputs.writing import prepare_folder, write_together
-    from characterize.report.sizing_text import lookup_table
     from characterize.report.tables import to_csv
-    from characterize.sizing.charts import design_rows, usual_lengths
+    from characterize.report.text.sizing_text import lookup_table
+    from characterize.sizing.tables.charts import design_rows, usual_lengths
     from pyspice_cells.transistor import Polarity
     from pyspice_cells.units import Amperes, Metres, Ratio, Volts
 

@@ -22,7 +22,7 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Compare two saved runs."""
-    from characterize.api.diff import diff
+    from characterize.api.studies.diff import diff
     from characterize.inputs.fields import convert
     from characterize.inputs.places import Where
     from characterize.inputs.writing import write_file

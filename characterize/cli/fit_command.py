@@ -39,7 +39,7 @@ def command(
 ) -> None:
     """Fit a model overlay to published or measured figures."""
     from characterize.api.sizing import fit
-    from characterize.report.sizing_text import fitted_tables
+    from characterize.report.text.sizing_text import fitted_tables
 
     out = out or Path(f"{Path(design).stem}-overlay.toml")
     fitted = fit(

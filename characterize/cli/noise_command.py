@@ -93,7 +93,7 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Noise of any deck: at the bias point, by PSS and PNOISE, at one instant, or of its phase."""
-    from characterize.api.noise import noise
+    from characterize.api.spectra.noise import noise
     from pyspice_cells.errors import InputError
 
     if plot and plot.suffix.lower() != ".png":

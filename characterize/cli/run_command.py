@@ -85,9 +85,9 @@ def command(
 
     warm_up(1 if scheduler else jobs, bool(sweep or points or corners or mc))
 
-    from characterize.api.run import run
-    from characterize.api.sampling import stream_to_csv, yield_verdict
-    from characterize.api.study import Study
+    from characterize.api.studies.run import run
+    from characterize.api.studies.sampling import stream_to_csv, yield_verdict
+    from characterize.api.studies.study import Study
     from characterize.inputs.writing import prepare_folder, write_file
     from pyspice_cells.errors import InputError
 
@@ -164,7 +164,7 @@ def command(
 def _run_datasheet(
     path: str, given: dict[str, Any], ways: dict[str, Any], junit: Path | None, json: bool
 ) -> None:
-    from characterize.api.cace import run_datasheet
+    from characterize.api.studies.cace import run_datasheet
     from characterize.inputs.writing import prepare_folder, write_file
     from pyspice_cells.errors import InputError
 
@@ -193,9 +193,9 @@ def _print_sensitivity(
     cache: bool,
     json: bool,
 ) -> None:
-    from characterize.api.run import sensitivity_rows
+    from characterize.api.studies.run import sensitivity_rows
     from characterize.api.variant import variant
-    from characterize.report.difference_text import sensitivity_table
+    from characterize.report.text.difference_text import sensitivity_table
     from characterize.study.running.runner import Runner
 
     loaded = variant(design, **changes)

@@ -70,7 +70,7 @@ def command(
 ) -> None:
     """Find sizes that meet the design's limits."""
     from characterize.api.sizing import size
-    from characterize.report.sizing_text import sized_tables
+    from characterize.report.text.sizing_text import sized_tables
     from characterize.study.design.file import is_deck
 
     folder = Path(design).parent if is_deck(design) else Path()

@@ -40,7 +40,7 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Search supply, temperature and corner for each metric's worst value."""
-    from characterize.api.worst_case import worst_case
+    from characterize.api.studies.worst_case import worst_case
 
     found = worst_case(
         design, supplies=supplies, temps=temps, ranges=assignments("--range", range, "r1=1k:9k"),

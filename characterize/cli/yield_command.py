@@ -41,7 +41,7 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Estimate the chance of missing a limit, down to 1e-9."""
-    from characterize.api.yields import estimate_yield
+    from characterize.api.studies.yields import estimate_yield
 
     kind: Any = variation
     found = estimate_yield(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from characterize.report import study_text
 from characterize.report.device_table import device_text
 from characterize.report.explorer import explorer
 from characterize.report.page import (
@@ -16,9 +15,10 @@ from characterize.report.page import (
     Picture,
 )
 from characterize.report.plots import plot_curve, to_png
-from characterize.report.scores import LABELS, Score, metric_scores, score_table
+from characterize.report.scoreboard.scores import LABELS, Score, metric_scores, score_table
 from characterize.report.study_plots import plot_front, plot_metric, plot_quantiles
 from characterize.report.tables import TextTable
+from characterize.report.text import study_text
 from characterize.study.design.model import Design
 from characterize.study.results.record import Record
 from characterize.testbenches.results import Curve, Table

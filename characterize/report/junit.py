@@ -2,14 +2,14 @@
 
 from xml.etree import ElementTree
 
-from characterize.report.study_text import (
+from characterize.report.tables import format_quantity, plain
+from characterize.report.text.study_text import (
     failed_points,
     limit_text,
     point_name,
     value_text,
     yield_text,
 )
-from characterize.report.tables import format_quantity, plain
 from characterize.study.results.record import Record
 from characterize.study.results.summary import summarize, summarize_findings
 

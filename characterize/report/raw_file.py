@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from characterize.report.study_text import point_name
 from characterize.report.tables import one_line
+from characterize.report.text.study_text import point_name
 from characterize.study.results.record import Record
 from characterize.testbenches.results import Curve
 

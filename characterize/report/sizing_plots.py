@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from characterize.report.plots import NO_PREFIX, Plot, literal, new_plot, style_axes
-from characterize.report.sizing_text import unit_at
-from characterize.sizing.charts import Chart
+from characterize.report.text.sizing_text import unit_at
+from characterize.sizing.tables.charts import Chart
 from characterize.testbenches.results import Axis
 
 if TYPE_CHECKING:

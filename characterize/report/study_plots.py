@@ -10,8 +10,8 @@ from matplotlib.ticker import EngFormatter
 
 from characterize.measure.front import pareto_front
 from characterize.report.plots import COLOURS, NO_PREFIX, Plot, add_legend, literal, new_plot
-from characterize.report.study_text import cell_text
 from characterize.report.tables import column_title
+from characterize.report.text.study_text import cell_text
 from characterize.study.results.record import Record
 from characterize.study.results.summary import is_typical
 from characterize.testbenches.results import Axis

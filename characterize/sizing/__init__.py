@@ -13,6 +13,6 @@ if TYPE_CHECKING:
 
 def fit_report(design: "Design", runner: "Runner | None" = None) -> "list[Table]":
     """The residuals of the design's overlay, and what a fit to its device tables alone predicts."""
-    from characterize.sizing.fitting import fit_tables  # scipy is slow to import
+    from characterize.sizing.model_fit.fitting import fit_tables  # scipy is slow to import
 
     return fit_tables(design, runner)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from characterize.sizing.isolated import Bias, Biased, gate_sweep
 from characterize.sizing.size_variables import SizeVariables, size_variables
+from characterize.sizing.tables.isolated import Bias, Biased, gate_sweep
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.workers import in_worker

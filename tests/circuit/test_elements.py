@@ -5,7 +5,7 @@ from netlist_files import bias, refused, write
 from support import measured, plain_ngspice
 
 from characterize.api.circuit import table
-from characterize.api.noise import noise
+from characterize.api.spectra.noise import noise
 from characterize.process.imported_deck import read_deck
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import device_table

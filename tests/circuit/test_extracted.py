@@ -8,7 +8,7 @@ from support import characterize, json_rows, measured
 
 from characterize.api.circuit import table
 from characterize.api.deck_variant import deck_variant
-from characterize.api.noise import noise
+from characterize.api.spectra.noise import noise
 from characterize.api.variant import variant
 from characterize.process.imported_deck import read_deck
 from characterize.spice.simulator import simulator

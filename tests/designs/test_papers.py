@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from characterize.inputs.places import Where
-from characterize.report.index import index_files
-from characterize.report.paper import paper_sheets
-from characterize.report.scores import Score, headline, metric_scores, tally
-from characterize.report.sheets import Sheet
+from characterize.report.scoreboard.index import index_files
+from characterize.report.scoreboard.paper import paper_sheets
+from characterize.report.scoreboard.scores import Score, headline, metric_scores, tally
+from characterize.report.scoreboard.sheets import Sheet
 from characterize.study.design.file import design_names, load_design
 from characterize.study.design.published import Figure, read_published
 from characterize.study.exhibits import design_exhibits

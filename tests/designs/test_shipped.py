@@ -4,7 +4,7 @@ import pytest
 from support import measured, nominal, plain_ngspice
 
 from characterize.api.report import design_decks
-from characterize.report.scores import device_scores, metric_scores
+from characterize.report.scoreboard.scores import device_scores, metric_scores
 from characterize.study.design.file import design_names, load_design
 from characterize.study.exhibits import design_exhibits
 from characterize.study.point import Point

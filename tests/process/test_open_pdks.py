@@ -19,8 +19,8 @@ from characterize.process import pdks
 from characterize.process.imported_deck import read_deck
 from characterize.process.pdks import open_pdks
 from characterize.process.technology_file import find_technology
-from characterize.sizing.grid import Specimen, simulate_grid
-from characterize.sizing.isolated import capacitances
+from characterize.sizing.tables.grid import Specimen, simulate_grid
+from characterize.sizing.tables.isolated import capacitances
 from characterize.spice.library import osdi_library
 from characterize.spice.simulator import simulator
 from characterize.study.design.draft import draft_design

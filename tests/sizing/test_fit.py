@@ -9,7 +9,7 @@ from support import json_rows, measured
 
 import characterize
 from characterize.sizing import fit_report
-from characterize.sizing.fit_plan import read_devices, read_fit_plan
+from characterize.sizing.model_fit.fit_plan import read_devices, read_fit_plan
 from characterize.study.design.file import design_path, load_design
 from characterize.study.running.runner import Runner
 from pyspice_cells.cards import Change, Overlay

@@ -7,8 +7,8 @@ import pytest
 from support import json_rows, plain_ngspice, refusal
 
 import characterize
-from characterize.sizing import lookup
-from characterize.sizing.charts import charts
+from characterize.sizing.tables import lookup
+from characterize.sizing.tables.charts import charts
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import CHARGE, thermal_voltage
 

@@ -8,8 +8,8 @@ from characterize.circuit.deck import Deck
 from characterize.measure.edges import rising_crossings
 from characterize.spice.errors import SimulationError
 from characterize.testbenches.common.switched import phase
+from characterize.testbenches.common.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.converters.common import bus, numbered
-from characterize.testbenches.converters.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
 from pyspice_cells.element import capacitor, piecewise, source

@@ -16,7 +16,7 @@ from characterize.spice.results import Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.common.switched import phase, staircase
-from characterize.testbenches.converters.transient import OPTIONS, Transient, stacked
+from characterize.testbenches.common.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.power.rectifier.sources import Antenna

@@ -7,7 +7,7 @@ import numpy as np
 from characterize.measure.edges import rising_crossings
 from characterize.spice.errors import SimulationError
 from characterize.testbenches.common.switched import staircase
-from characterize.testbenches.converters.transient import OPTIONS, Transient, stacked
+from characterize.testbenches.common.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.radio.carrier import coil_ends

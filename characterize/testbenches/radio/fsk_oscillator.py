@@ -12,7 +12,7 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.testbenches.common.clocked_noise import noise_warnings
 from characterize.testbenches.common.switched import OUTPUT
-from characterize.testbenches.converters.transient import Transient
+from characterize.testbenches.common.transient import Transient
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.results import Axis, Curve

@@ -12,8 +12,8 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real, Waves
 from characterize.spice.simulator import simulator
 from characterize.testbenches.common.switched import OhmsOrZero, common_mode, electrodes, staircase
+from characterize.testbenches.common.transient import OPTIONS
 from characterize.testbenches.converters.common import Coding, bus, recoded
-from characterize.testbenches.converters.transient import OPTIONS
 from characterize.testbenches.dut import Dut
 from pyspice_cells.element import Element, capacitor, piecewise, pulse, resistor, source
 from pyspice_cells.errors import InputError

@@ -5,6 +5,7 @@ import numpy as np
 from characterize.measure.edges import rising_crossings
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
+from characterize.testbenches.common.transient import Transient
 from characterize.testbenches.converters.adc.comparator import comparator_nodes, firings
 from characterize.testbenches.converters.adc.fixture import (
     Conversions,
@@ -15,7 +16,6 @@ from characterize.testbenches.converters.adc.fixture import (
     read_times,
 )
 from characterize.testbenches.converters.common import bus
-from characterize.testbenches.converters.transient import Transient
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.units import engineering
 

@@ -12,9 +12,9 @@ from characterize.measure.converters import (
 )
 from characterize.spice.results import Real, Waves
 from characterize.testbenches.common.switched import common_mode, staircase
+from characterize.testbenches.common.transient import OPTIONS
 from characterize.testbenches.converters import common
 from characterize.testbenches.converters.common import bus
-from characterize.testbenches.converters.transient import OPTIONS
 from characterize.testbenches.dut import Dut
 from pyspice_cells.converters.register import MOST_BITS
 from pyspice_cells.element import (

@@ -16,6 +16,7 @@ from characterize.measure.edges import between, stays_above_from
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.spice.simulator import simulator
+from characterize.testbenches.common.transient import OPTIONS, Transient
 from characterize.testbenches.converters import common
 from characterize.testbenches.converters.common import bus
 from characterize.testbenches.converters.dac.fixture import (
@@ -28,7 +29,6 @@ from characterize.testbenches.converters.dac.fixture import (
     read,
     top_code,
 )
-from characterize.testbenches.converters.transient import OPTIONS, Transient
 from characterize.testbenches.results import Axis, Curve
 from pyspice_cells.units import engineering
 
