@@ -81,21 +81,33 @@ def table(
     >>> table("karimi2017/amplifier2").to_rows()[0]["region"]
     'saturated'
     """
+    found, failure = table_and_failure(design, set, tech, corner, temp, layout)
+    if failure:
+        raise failure
+    return found
+
+
+def table_and_failure(
+    design: DesignLike, set: Mapping[str, Any] | None, tech: _Path, corner: str | None,
+    temp: float | str | None, layout: _Path,
+) -> tuple[DeviceTable, SimulationError | None]:  # fmt: skip
+    """A circuit that fails is when its table is needed most."""
     from characterize.api.deck_variant import deck_variant
     from characterize.process.imported_deck import is_netlist
 
     if not isinstance(design, Design) and is_netlist(design):
         imported = deck_variant(design, set, tech, corner, temp, layout)
         rows, warnings = in_worker(_deck_rows, *_at_rest(imported.cell, imported.deck))
-        return DeviceTable(Path(design).name, (*imported.notes, *warnings), rows, Published())
+        return DeviceTable(Path(design).name, (*imported.notes, *warnings), rows, Published()), None
     loaded = variant(design, set, tech, corner, temp, layout)
     (outcome,) = run_points(loaded, [Point()], loaded.testbench.bias_checks, detail=True)
-    if "devices" not in outcome.tables and outcome.status != "ok":
-        raise SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
-    # A circuit that fails is when its table is needed most.
-    failure = [f"{outcome.status}: {outcome.cause}"] * (outcome.status != "ok")
+    failure = None
+    if outcome.status != "ok":
+        failure = SimulationError(outcome.status, f"{loaded.name}: {outcome.cause}")
+        if "devices" not in outcome.tables:
+            raise failure
     rows = outcome.tables["devices"].rows
-    return DeviceTable(loaded.title, (*failure, *outcome.warnings), rows, loaded.published)
+    return DeviceTable(loaded.title, outcome.warnings, rows, loaded.published), failure
 
 
 def _at_rest(cell: Cell, deck: Deck) -> tuple[Cell, Deck]:

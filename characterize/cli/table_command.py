@@ -32,18 +32,20 @@ def command(
     json: JsonOption = False,
 ) -> None:
     """Print device sizes and operating points."""
-    from characterize.api.circuit import DeviceTable, table
+    from characterize.api.circuit import DeviceTable, table_and_failure
     from pyspice_cells.errors import InputError, unknown
 
     writers = {"text": DeviceTable.__repr__, "md": DeviceTable.to_markdown}
     writers |= {"csv": DeviceTable.to_csv, "latex": DeviceTable.to_latex}
     if format.lower() not in writers:
         raise InputError(f"--format: {unknown('format', format, writers)}")
-    found = table(
-        design, set=assignments("--set", set), tech=tech, corner=corner, temp=temp, layout=layout
+    found, failure = table_and_failure(
+        design, assignments("--set", set), tech, corner, temp, layout
     )
     warn(found.warnings)
     if json:
         print_json(found.to_rows())
     else:
         print(writers[format.lower()](found), end="")
+    if failure:
+        raise failure

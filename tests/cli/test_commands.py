@@ -98,21 +98,18 @@ def test_sensitivity_ranks_the_parameters():
 
 
 @pytest.mark.parametrize("command", ["run", "table"])
-def test_a_latched_circuit_prints_no_number(command):
+def test_a_latched_circuit_fails_and_still_shows_its_figures(command):
     done = characterize(command, NAME, "--set", "m3.w=20u")
-    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1)
+    assert done.returncode == 1
+    assert ("gain_db" if command == "run" else "20/20") in done.stdout
     assert "m3a and m3b latch" in done.stderr
 
 
-def test_a_failed_points_json_has_no_number():
+def test_a_failed_points_json_keeps_its_figures():
     done = characterize("run", NAME, "--set", "m3.w=20u", "--json")
     (row,) = json.loads(done.stdout)
-    assert (done.returncode, row["status"], row["gain_db"], row["power_w"]) == (
-        1,
-        "latched",
-        None,
-        None,
-    )
+    assert (done.returncode, row["status"]) == (1, "latched")
+    assert row["latch_margin"] < 0 < row["power_w"]
 
 
 @pytest.mark.parametrize(

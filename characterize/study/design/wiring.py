@@ -17,6 +17,7 @@ from pyspice_cells.units import Amperes, Volts
 PREFIX = "dut."
 OPEN = "open"
 _MOST_LISTED = 8
+_MOST_FORMS = 4  # in a message; a converter has one for each number of bits
 RAILS = ("vdd", "vss")
 #: Biased ports that a bench moves, if a circuit has them.
 _OPTIONAL = {"chopper_amplifier": {"filter"}}
@@ -137,7 +138,8 @@ def read_wiring(
             return Wiring(kind, ports, tuple(sorted(known | biases & _OPTIONAL.get(kind, set()))))
     if len(forms) > _MOST_LISTED:  # a bus has a form for each width
         forms = (min(forms, key=lambda form: len(given ^ set(form))),)
-    listed = " or ".join(f"({', '.join(form)})" for form in forms)
+    nearest = sorted(forms, key=lambda form: len(set(form) ^ given))[:_MOST_FORMS]
+    listed = " or ".join(f"({', '.join(form)})" for form in forms if form in nearest)
     raise where.error(
         f"the {kind} bench needs the roles {listed}; got ({', '.join(sorted(map(str, given)))})"
     )
