@@ -1,6 +1,9 @@
 # `make report` and `make test` each do the whole set-up, into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Those that need neither a PDK nor a second simulator.
+BENCHMARKS := sweep own_deck extracted sizing rare_failures scale clocked_noise pnoise_size chains \
+	chain_transient
 
 .PHONY: report test test-all lint setup benchmarks manual
 
@@ -24,7 +27,7 @@ lint: setup
 
 benchmarks: setup
 	$(BIN)/pip install -q -c constraints.txt -e '.[benchmarks]'
-	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
 
 setup: .venv/installed
 	@$(BIN)/characterize doctor --install

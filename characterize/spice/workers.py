@@ -1,7 +1,7 @@
 """Worker processes. ngspice can crash, hang and write files, so it runs in no other kind."""
 
 import atexit
-import multiprocessing
+import multiprocessing.util
 import os
 import shutil
 import signal
@@ -24,6 +24,8 @@ T = TypeVar("T")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _WATCH_INTERVAL = 0.2  # s
+#: loky replaces a worker that has grown by this many bytes. Its own 300 MB is one large netlist.
+_MOST_GROWTH = 2e9
 
 
 class Worker:
@@ -83,7 +85,7 @@ class Worker:
             1,
             initializer=_settle_in,
             initargs=(os.getpid(), str(self.scratch)),
-            env=_ONE_THREAD | environment,
+            env=_ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": str(_MOST_GROWTH)} | environment,
         )
         atexit.register(self.kill)
 
@@ -130,6 +132,13 @@ def _settle_in(parent: int, scratch: str) -> None:
     os.chdir(scratch)  # BSIM3 writes check logs into the working directory
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_leave_with, args=(parent, scratch), daemon=True).start()
+    # A process waits for its children as it ends, and idle workers would never end.
+    multiprocessing.util.Finalize(None, _kill_idle, exitpriority=100)
+
+
+def _kill_idle() -> None:
+    for worker in _idle:
+        worker.kill()
 
 
 def _leave_with(parent: int, scratch: str) -> None:

@@ -37,6 +37,7 @@ def test_only_what_a_change_touches_is_simulated(monkeypatch):
     assert table["noise_vrms"].is_monotonic_decreasing
 
 
+@pytest.mark.slow
 def test_a_limit_fails_a_corner_and_its_command_reproduces_it():
     done = characterize(
         "chain", "spikes.toml", "--duration", "0.5", "--temps", "0,80", "--limit", "noise_vrms=:1n",

@@ -3,11 +3,12 @@
 import os
 import resource
 import signal
+import time
 from pathlib import Path
 
 import pytest
 
-from characterize.spice import library
+from characterize.spice import library, workers
 from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import simulator
 from characterize.spice.workers import Worker, in_worker, ngspice_version
@@ -71,3 +72,18 @@ def test_a_missing_library_names_the_install_command(monkeypatch):
     library._search.cache_clear()
     with pytest.raises(InputError, match="doctor --install"):
         library.find_library()
+
+
+def test_a_worker_that_has_grown_is_replaced_though_it_has_workers_of_its_own(monkeypatch):
+    def grow():
+        in_worker(os.getpid)
+        os.kept = b"x" * 10**8
+        time.sleep(1.1)  # loky looks once a second
+
+    monkeypatch.setattr(workers, "_MOST_GROWTH", 1e7)
+    worker = Worker()
+    first = worker.call(os.getpid)
+    with pytest.warns(UserWarning, match="restarted"):
+        worker.submit(grow)
+        assert worker.submit(os.getpid).result(timeout=60) != first
+    worker.kill()

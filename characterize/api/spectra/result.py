@@ -91,6 +91,14 @@ class NoiseResult:
         return plot_spectra(self.title, axis, lines, self.carrier, unit)
 
     def __str__(self) -> str:
+        return "\n".join(table.to_terminal() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        from characterize.report.page import Page
+
+        return Page("", "", self._tables()).to_fragment()
+
+    def _tables(self) -> list[TextTable]:
         every = dict.fromkeys(key for row in self.rows for key in row)
         keys = [key for key in every if key not in self.swept and key not in ("status", "cause")]
         solved = [row for row in self.rows if "cause" not in row]
@@ -112,7 +120,7 @@ class NoiseResult:
         tables += [self._causes()] if self.offsets else []
         if failed := [row for row in self.rows if "cause" in row]:
             tables.append(self._table("Points that failed", failed, ["status", "cause"]))
-        return "\n".join(table.to_terminal() for table in tables)
+        return tables
 
     def _table(
         self, title: str, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]
