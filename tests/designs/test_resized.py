@@ -22,6 +22,7 @@ LESS_IS_BETTER = ("power_w", "current_a", "noise_vrms", "nef", "pef")
 
 
 @RESIZED
+@pytest.mark.slow
 def test_it_keeps_every_figure_at_a_pef_a_quarter_lower(original, resized, pef):
     old, new = nominal(original).metrics, nominal(resized).metrics
     before, after = map(characterize.load_design, (original, resized))

@@ -73,6 +73,7 @@ def test_a_users_own_cards_are_fitted_on_default_parameters():
 
 
 @pytest.mark.parametrize("name", OVERLAYS)
+@pytest.mark.slow
 def test_the_shipped_overlay_is_the_fits_output(fits, name):
     """To the last digits that another ngspice may move."""
     shipped = tomllib.loads((TABLES / "overlays" / f"{OVERLAYS[name]}.toml").read_text("utf-8"))
@@ -90,6 +91,7 @@ def test_the_shipped_overlay_is_the_fits_output(fits, name):
     assert not any(row["at_bound"] for row in fits[name].parameters.rows)
 
 
+@pytest.mark.slow
 def test_tables_one_to_three_are_matched(fits):
     rows = [row for fitted in fits.values() for row in fitted.devices.rows]
     assert len(rows) == 23
@@ -97,6 +99,7 @@ def test_tables_one_to_three_are_matched(fits):
     assert all(abs(row["id_error_percent"]) <= 15 and row["headroom_v"] > 0 for row in rows)
 
 
+@pytest.mark.slow
 def test_the_report_shows_what_the_device_tables_alone_predict(fits):
     devices, figures = fit_report(load_design("karimi2017/amplifier2"), Runner(jobs=1))
     assert len(devices.rows) == 12
