@@ -6,6 +6,7 @@ spicelib and CACE take part if they are installed. CACE needs xschem too.
 """
 
 import importlib.util
+import logging
 import os
 import re
 import shutil
@@ -103,12 +104,13 @@ def spicelib(widths: list[float]) -> list[float]:
     from spicelib import SimRunner
     from spicelib.simulators.ngspice_simulator import NGspiceSimulator
 
+    logging.getLogger("spicelib").setLevel(logging.CRITICAL)  # it misses the raw files
     runner = SimRunner(simulator=NGspiceSimulator, parallel_sims=1, output_folder="spicelib")
     control = re.sub(r"echo.*\n", "", CONTROL)  # it asks for a raw file, which turns .meas off
     tasks = []
     for number, width in enumerate(widths):
         (path := Path(f"point{number}.net")).write_text(deck(width) + control + ".end\n")
-        tasks.append(runner.run(path, run_filename=path.name))
+        tasks.append(runner.run(path, run_filename=path.name, exe_log=True))
     runner.wait_completion()
     return [unity_gain(Path(task.log_file).read_text()) for task in tasks]
 

@@ -37,6 +37,7 @@ def named(pages):
 
 
 @named([page for page in PAGES if steps(page)])
+@pytest.mark.slow
 def test_commands_and_snippets_run(page):
     environment = {
         **os.environ,

@@ -37,6 +37,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_writes_the_report_in_an_empty_folder(source, tmp_path):
     project, site = tmp_path / "project", tmp_path / "site"
     for name in ("characterize", "pyspice_cells", "models"):

@@ -21,6 +21,7 @@ def walk_through(scratch_directory):
         Path(name).write_text(text, encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_only_what_a_change_touches_is_simulated(monkeypatch):
     run_locally, simulated = runner.run_locally, []
 

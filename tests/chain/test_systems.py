@@ -100,6 +100,7 @@ def assert_met(result, *keys):
     assert [k for k in keys if not result.published.figures[k].is_met(result.metrics[k])] == []
 
 
+@pytest.mark.slow
 def test_karimi():
     result = whole_run("karimi2017", 8)
     for cell, band in (("amplifier1", (10, 200)), ("amplifier2", (3, 200))):

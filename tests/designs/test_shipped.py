@@ -36,6 +36,7 @@ def test_its_decks_print_the_same_figures_in_plain_ngspice(name):
         assert printed == pytest.approx({key: ours[key] for key in printed}, rel=0.02, abs=0), file
 
 
+@pytest.mark.slow
 def test_a_sample_at_a_corner_runs_and_differs(name):
     design = load_design(name)
     metrics = tuple(design.testbench.measurements[0].metrics)

@@ -61,6 +61,7 @@ def run(**options):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_reader_filters_hovers_picks_a_failing_point_and_zooms():
     run(out="out")
     Path("out/datasheet.html").rename("page.html")
@@ -72,6 +73,7 @@ def test_a_reader_filters_hovers_picks_a_failing_point_and_zooms():
     assert seen["zoom"] == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.slow
 def test_two_runs_lie_over_each_other_and_their_names_stay_text():
     hostile = "<img src=x onerror='document.title=1'><b>"
     run(out="a", datasheet=False)
@@ -83,6 +85,7 @@ def test_two_runs_lie_over_each_other_and_their_names_stay_text():
     assert seen["title"] == f"a beside {hostile}"
 
 
+@pytest.mark.slow
 def test_ten_thousand_points_are_drawn_and_picked():
     record = run()._record
     rows = [

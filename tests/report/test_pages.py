@@ -38,6 +38,7 @@ def in_browser(page, width=1200):
     return seen_by(INSPECTOR.replace("PAGE", page).replace("WIDTH", str(width)))
 
 
+@pytest.mark.slow
 def test_a_datasheet_opens_alone_with_everything_on_it():
     design = replace(characterize.load_design(NAME), title=HOSTILE)
     limits = {"gain_db": {"min": 30}, "noise_vrms": {"max": "1u"}}
@@ -62,6 +63,7 @@ def test_a_datasheet_opens_alone_with_everything_on_it():
         assert expected in seen["text"]
 
 
+@pytest.mark.slow
 def test_the_index_links_the_datasheets_and_scores_every_figure():
     names = ["karimi2017/pseudoresistor", "yin2013/diode-pseudoresistor"]
     report = characterize.write_report(only=names)
@@ -82,6 +84,7 @@ def test_the_index_links_the_datasheets_and_scores_every_figure():
         )
 
 
+@pytest.mark.slow
 def test_a_report_is_the_same_from_cold_and_a_part_leaves_the_index_alone():
     def files(folder):
         return {

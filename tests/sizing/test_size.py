@@ -139,6 +139,7 @@ def test_the_front_follows_thermal_noise(stage):
     assert Path("s-front.csv").is_file() and Path("s-front.png").is_file()
 
 
+@pytest.mark.slow
 def test_limits_hold_at_every_corner_with_ties_kept():
     design = with_sizing("""
 [sizing]

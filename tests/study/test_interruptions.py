@@ -49,6 +49,7 @@ def contents(folder):
 @pytest.mark.parametrize(
     ("ending", "flags"), [(signal.SIGINT, []), (signal.SIGKILL, ["--no-cache"])]
 )
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_leaves_no_process(empty_cache, ending, flags):
     saving = ("--out", "out", "--no-datasheet", *flags)
     json_rows(*SWEEP, *saving, "--no-cache")
@@ -74,6 +75,7 @@ def test_an_interrupted_run_resumes_and_leaves_no_process(empty_cache, ending, f
     assert not list(empty_cache.glob("unfinished/*"))
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_earlier_results_and_a_sound_cache(empty_cache):
     def no_file_may_grow_past_40_kb():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))

@@ -80,6 +80,7 @@ def test_coupled_coils_stay_under_their_best_possible_efficiency():
 
 
 @pytest.mark.parametrize("name", RECTIFIERS)
+@pytest.mark.slow
 def test_power_balances_and_the_step_does_not_matter(name):
     found = measured(
         name, ["efficiency", "pin_w", "pout_w", "loss_w", "step_error_percent"]
