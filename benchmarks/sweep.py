@@ -111,7 +111,7 @@ def spicelib_runner(points: int) -> None:
     editor = SpiceEditor("template.cir")
     for width in widths(points):
         editor.set_parameter("width", width)
-        runner.run(editor)
+        runner.run(editor, exe_log=True)
     if not runner.wait_completion():
         raise RuntimeError("spicelib's runs failed")
 
