@@ -2,14 +2,12 @@
 
     python benchmarks/own_deck.py [POINTS]
 
-spicelib and CACE take part if they are installed. CACE needs xschem too.
+spicelib takes part if it is installed.
 """
 
 import importlib.util
 import logging
-import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -45,31 +43,14 @@ MEASURES = """.save v(out)
 .meas ac ugf when vdb(out)=0
 .end
 """
+#: spicelib asks for a raw file, which turns `.meas` off.
 CONTROL = """.control
 ac dec 10 1k 1G
 meas ac gain find vdb(out) at=1k
 meas ac ugf when vdb(out)=0
-echo $&gain $&ugf > CACE{simpath}/CACE{filename}_CACE{N}.data
 quit
 .endc
 """
-DATASHEET = """name: ota
-description: An OTA
-PDK: none
-cace_format: 5.2
-authorship: {{designer: none, company: none, creation_date: none, license: none}}
-paths: {{root: ., schematic: ., netlist: netlist, templates: ., documentation: docs, runs: runs}}
-pins: {{out: {{description: Output, type: signal, direction: output}}}}
-default_conditions:
-  width: {{enumerate: {widths}}}
-parameters:
-  ac:
-    spec:
-      gain: {{minimum: {{value: any}}}}
-    tool:
-      ngspice: {{template: tb.sch, format: ascii, suffix: .data, variables: [gain, ugf]}}
-"""
-EMPTY = "G {}\nV {}\nS {}\nE {}\n"
 
 
 def deck(width: object) -> str:
@@ -106,29 +87,12 @@ def spicelib(widths: list[float]) -> list[float]:
 
     logging.getLogger("spicelib").setLevel(logging.CRITICAL)  # it misses the raw files
     runner = SimRunner(simulator=NGspiceSimulator, parallel_sims=1, output_folder="spicelib")
-    control = re.sub(r"echo.*\n", "", CONTROL)  # it asks for a raw file, which turns .meas off
     tasks = []
     for number, width in enumerate(widths):
-        (path := Path(f"point{number}.net")).write_text(deck(width) + control + ".end\n")
+        (path := Path(f"point{number}.net")).write_text(deck(width) + CONTROL + ".end\n")
         tasks.append(runner.run(path, run_filename=path.name, exe_log=True))
     runner.wait_completion()
     return [unity_gain(Path(task.log_file).read_text()) for task in tasks]
-
-
-def cace(widths: list[float]) -> list[float]:
-    code = (
-        (deck("CACE{width}").partition("\n")[2] + CONTROL).replace("{", r"\{").replace("}", r"\}")
-    )
-    Path("tb.sch").write_text(
-        f'{EMPTY}C {{devices/code.sym}} 0 0 0 0 {{name=s1 value="\n{code}"}}\n'
-    )
-    Path("ota.sch").write_text(EMPTY)
-    Path("ota.sym").write_text(EMPTY)
-    Path("ota.yaml").write_text(DATASHEET.format(widths=widths))
-    command = [sys.executable, "-m", "cace", "ota.yaml", "-s", "schematic", "-j", "1"]
-    variables = os.environ | {"PDK_ROOT": str(Path.cwd()), "PDK": "none"}
-    subprocess.run(command, env=variables, capture_output=True, timeout=10 * len(widths))
-    return [float(path.read_text().split()[1]) for path in sorted(Path("runs").rglob("*.data"))]
 
 
 def unity_gain(printed: str) -> float:
@@ -143,7 +107,6 @@ def main(points: int) -> None:
         "an ngspice process for each point": a_process_each,
     }
     ways |= {"spicelib": spicelib} if importlib.util.find_spec("spicelib") else {}
-    ways |= {"CACE": cace} if importlib.util.find_spec("cace") and shutil.which("xschem") else {}
     Path("models.lib").write_text(characterize.models("ptm180"))
     rows, first, reference = [], 0.0, []
     for name, way in ways.items():
