@@ -63,6 +63,25 @@ def flag(name: str, meaning: str) -> Any:
     return typer.Option(name, help=meaning)
 
 
+CornersOption = Annotated[bool, flag("--corners", "Every process corner.")]
+JunitOption = Annotated[Path | None, option("--junit", "FILE", "Write JUnit XML.")]
+PointsOption = Annotated[Path | None, option("--points", "CSV", "A row for each point.")]
+SampleOption = Annotated[int | None, option("--sample", "K", "Only this sample.")]
+SchedulerOption = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")]
+SeedOption = Annotated[int | None, option("--seed", "N", "Of the samples; 0.")]
+SuppliesOption = Annotated[str | None, option("--supplies", "VALUES", "Such as ±10%.")]
+SweepOption = Annotated[
+    list[str] | None,
+    option("--sweep", "PATH=VALUES", "50u:200u:16, 1p:1n:4:log, 1u,2u or ±10%. Repeatable."),
+]
+TempsOption = Annotated[str | None, option("--temps", "VALUES", "Such as 27,42.")]
+TimeLimitOption = Annotated[str, option("--time-limit", "SECONDS", "For each point.")]
+VariationOption = Annotated[
+    str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
+]
+ZipOption = Annotated[bool, flag("--zip", "Step the sweeps together, not as a grid.")]
+
+
 def assignments(
     option: str, texts: Iterable[str] | None, example: str = "m1.w=100u"
 ) -> dict[str, str]:

@@ -10,9 +10,13 @@ from characterize.cli.common import (
     LayoutOption,
     LimitOption,
     NoCacheOption,
+    SchedulerOption,
+    SeedOption,
     SetOption,
     TechOption,
     TempOption,
+    TimeLimitOption,
+    VariationOption,
     assignments,
     limit_table,
     option,
@@ -29,15 +33,13 @@ def command(
     corner: CornerOption = None,
     temp: TempOption = None,
     layout: LayoutOption = None,
-    variation: Annotated[
-        str | None, option("--variation", "KIND", "mismatch, global or both (the default).")
-    ] = None,
-    seed: Annotated[int | None, option("--seed", "N", "Of the samples; 0.")] = None,
+    variation: VariationOption = None,
+    seed: SeedOption = None,
     budget: Annotated[int, option("--budget", "N", "The most simulations to run.")] = 5000,
     jobs: JobsOption = None,
     no_cache: NoCacheOption = False,
-    time_limit: Annotated[str, option("--time-limit", "SECONDS", "For each point.")] = "600",
-    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on Dask.")] = None,
+    time_limit: TimeLimitOption = "600",
+    scheduler: SchedulerOption = None,
     json: JsonOption = False,
 ) -> None:
     """Estimate the chance of missing a limit, down to 1e-9."""
