@@ -34,7 +34,7 @@ class Block:
     #: The bins `nch.1`, `nch.2`, ... are all under `nch`.
     models: dict[str, list[Statement]] = field(default_factory=dict)
     subcircuits: dict[str, "Block"] = field(default_factory=dict)
-    elements: list[Statement] = field(default_factory=list)
+    elements: Collection[Statement] = field(default_factory=list)
     #: `.nodeset` and `.ic`.
     voltages: list[Statement] = field(default_factory=list)
     #: These belong to the top level, wherever they are written.
@@ -67,8 +67,9 @@ class Block:
         self.assign(found.assigned, statement)
 
     def assign(self, assigned: dict[str, str], statement: Statement) -> None:
+        place = statement[1:]
         for name, text in assigned.items():
-            self.parameters.setdefault(name, []).append(statement._replace(text=text))
+            self.parameters.setdefault(name, []).append(Statement(text, *place))
 
     def add_model(self, statement: Statement) -> None:
         self.models.setdefault(_BIN.sub("", model_head(statement)[0]), []).append(statement)

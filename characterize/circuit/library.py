@@ -2,11 +2,15 @@
 
 import pickle
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import repeat
 
 from characterize.circuit.block import Block
+from characterize.circuit.statements import Statement
+
+_PIECE = 2000  # statements
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,39 @@ class Library:
         return _unpacked(self, corner if corner in self.packed else next(iter(self.packed)))
 
 
+class _Many:
+    """An extractor's statements, which stay packed but for the piece that is being read."""
+
+    def __init__(self, found: Sequence[Statement]) -> None:
+        self._count = len(found)
+        self._pieces = [
+            zlib.compress(pickle.dumps(list(zip(*found[k : k + _PIECE], strict=True))), 1)
+            for k in range(0, len(found), _PIECE)
+        ]
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Statement]:
+        for piece in self._pieces:
+            rows = zip(*pickle.loads(zlib.decompress(piece)), strict=True)
+            yield from map(tuple.__new__, repeat(Statement), rows)
+
+    def __contains__(self, wanted: object) -> bool:
+        return any(each == wanted for each in self)
+
+
 def pack(block: Block) -> bytes:
-    return zlib.compress(pickle.dumps(block), 4)
+    return zlib.compress(pickle.dumps(_compact(block)), 4)
+
+
+def _compact(block: Block) -> Block:
+    found = block.elements
+    return replace(
+        block,
+        elements=_Many(list(found)) if len(found) > _PIECE else found,
+        subcircuits={name: _compact(each) for name, each in block.subcircuits.items()},
+    )
 
 
 @lru_cache(maxsize=16)

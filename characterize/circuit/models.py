@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection
 from functools import cache, lru_cache
+from itertools import filterfalse
 
 from characterize.circuit.block import model_head
 from characterize.circuit.card import Card, short_hash
@@ -38,11 +39,12 @@ _RENAMED = hspice.CARD_NAMES | pspice.CARD_NAMES
 _BOUNDS = ("lmin", "lmax", "wmin", "wmax")
 _NOT_HEAT = re.compile(r"\b(?:time|hertz)\b")
 _ROUNDING = 1 + 1e-9
+_is_key = lru_cache(maxsize=4096)(re.compile(r"[a-z_]\w*").fullmatch)
 
 
 def find_model(scope: Scope, name: str) -> tuple[Scope, list[Statement]] | None:
     """A model's cards, which are several if it is binned, and the scope that defines them."""
-    stem = re.sub(r"\.\d+$", "", name)
+    stem = re.sub(r"\.\d+$", "", name) if "." in name else name
     for each in scope.outwards():
         cards = each.active(each.block.models.get(stem, ()))
         if stem != name:
@@ -60,8 +62,8 @@ def model_card(scope: Scope, name: str, size: tuple[float, float] | None = None)
             key for each in scope.outwards() for key in (*each.block.models, *each.block.unused)
         ]
         raise InputError(unknown("model", name, known))
-    home, cards = found
-    plain = [card for card in cards if model_head(card)[0] == name]
+    (home, cards), binned = found, f".model {name}."
+    plain = [c for c in cards if not c.text.startswith(binned) and model_head(c)[0] == name]
     statement = plain[0] if plain else _bin(home, name, cards, size)
     with statement.blamed():
         return _evaluated(_whole(statement, home), home)
@@ -186,9 +188,10 @@ def _card(
     name, kind, _ = model_head(statement)
     numbers, expressions, version, _ = card_body(statement)
     values = numbers | dict(computed)
-    for key in (key for key, value in values.items() if not math.isfinite(value)):
+    if not all(map(math.isfinite, values.values())):
+        key = next(key for key, value in values.items() if not math.isfinite(value))
         raise InputError(f"{key} is not a finite number")
-    for key in (key for key in (*values, *expressions) if not re.fullmatch(r"[a-z_]\w*", key)):
+    for key in filterfalse(_is_key, (*values, *expressions)):
         raise InputError(f"expected NAME=VALUE in the model, got {key[:30]!r}")
     level = values.pop("level")
     accepted = accepted_parameters(device) or {*values, *expressions}

@@ -3,8 +3,9 @@
 import hashlib
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,8 @@ class Reader:
     _files: dict[Path, list[Statement]] = field(default_factory=dict)
     _hash: Any = field(default_factory=hashlib.sha256)
     _instead: Mapping[str, str] = field(default_factory=dict)
+    #: A PDK's thousands of includes name a few hundred files.
+    _resolved: Callable[[Path], Path] = field(default_factory=lambda: cache(Path.resolve))
     _includes: int = 0
     _size: int = 0
 
@@ -53,9 +56,9 @@ class Reader:
         """A deck's top level, with other `.lib` sections `instead` of those that it names."""
         self._includes = self._size = 0
         self._instead = instead or {}
-        if path.resolve() not in self._files:
+        if self._resolved(path) not in self._files:
             found = translated(self._text(path), str(path), has_title=True)
-            self._files[path.resolve()] = _until_end(found, self.notes)
+            self._files[self._resolved(path)] = _until_end(found, self.notes)
         top = self._sorted(self._expanded(path, "", ()), str(path))
         return with_layout(top, self.library([(self.layout, "")])) if self.layout else top
 
@@ -70,7 +73,7 @@ class Reader:
         return [name for each in self._statements(path) if (name := _section_name(each))]
 
     def _statements(self, path: Path) -> list[Statement]:
-        key = path.resolve()
+        key = self._resolved(path)
         if key not in self._files:
             self._files[key] = list(translated(self._text(path), os.path.normpath(path)))
         return self._files[key]
@@ -83,7 +86,7 @@ class Reader:
     def _expanded(
         self, path: Path, section: str, within: tuple[tuple[Path, str], ...]
     ) -> Iterator[Statement]:
-        within = (*within, (path.resolve(), section))
+        within = (*within, (self._resolved(path), section))
         current = ""
         for each in self._statements(path):
             keyword = each.keyword.lower() if each.text[0] == "." else ""
@@ -126,7 +129,7 @@ class Reader:
             self.called.append((path, section))
             section = self._instead.get(section, section)
         self._includes += 1
-        if (path.resolve(), section) in within:
+        if (self._resolved(path), section) in within:
             raise statement.error(f"{name} includes itself")
         if len(within) > DEEPEST or self._includes > MOST_INCLUDES:
             raise statement.error(f"includes go past {DEEPEST} deep or {MOST_INCLUDES} in all")

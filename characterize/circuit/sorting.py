@@ -49,6 +49,7 @@ class Sorter:
 
     def _file_under(self, block: Block, top: Block, keyword: str, each: Statement) -> None:
         if not keyword:
+            assert isinstance(block.elements, list)  # until it is packed
             block.elements.append(each)
         elif keyword in (".param", ".params", ".parameter", ".parameters", ".func"):
             block.define(each)

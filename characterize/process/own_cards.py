@@ -113,7 +113,7 @@ def cell_of(
     tech = CircuitTechnology(**shared, base=base, samples=samples)
     cell = Cell(name, tech, " ".join(ports))
     cell.elements, cell.transistors = dict(flat.elements), dict(flat.transistors)
-    cell.origins, cell.instances = dict(flat.origins), dict(flat.instances)
+    cell.origins, cell.instances = flat.origins, dict(flat.instances)
     cards = set(flat.cards)
     for key, device in flat.transistors.items():
         part, written = flat.elements[key], flat.devices[key][0]

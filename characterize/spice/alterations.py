@@ -14,6 +14,7 @@ from pyspice_cells.element import Element, checked_name
 _PARAMETER = re.compile(r" (\w+)=(\S+)")
 
 
+@lru_cache(maxsize=4096)  # an extractor's values repeat
 def exact(value: float) -> str:
     """Whole digits and an exponent, which the deck parser and `alter` round alike."""
     if not math.isfinite(value):

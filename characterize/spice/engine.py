@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +79,14 @@ class Engine(NgSpiceShared):  # type: ignore[misc]
             lines = list(map(self._spelling, osdi.without_loading(lines)))
             devices = [line.partition(" ")[0] for line in lines if line[:1] == "n"]
             self._osdi = OsdiVectors(devices, self._spelling.names) if devices else None
-        kept = [ffi.new("char[]", line.encode()) for line in (*lines, ".end") if line]
+        # One block of text, and where each line starts in it, as there may be millions.
+        lines = [*filter(None, lines), ".end"]
+        text = ffi.new("char[]", "\0".join(lines).encode())
+        sizes = (len(line.encode()) + 1 for line in lines[:-1])
+        first = int(ffi.cast("uintptr_t", text))
+        starts = ffi.new("uintptr_t[]", [*accumulate(sizes, initial=first), 0])
         self._log.clear()
-        status = self._ngspice_shared.ngSpice_Circ(ffi.new("char *[]", [*kept, ffi.NULL]))
+        status = self._ngspice_shared.ngSpice_Circ(ffi.cast("char **", starts))
         self._checked(status, "loading the circuit")
 
     def current_plot(self) -> str:

@@ -120,6 +120,14 @@ def test_a_long_wire_has_its_resistance_and_no_design_variables():
     assert "two elements are named 'r7'" in refused(bias, f"{wire}r7 a 0 1")
 
 
+def test_a_condition_holds_among_an_extractor_s_many_lines():
+    wire = "".join(f"R{k} w{k} w{k + 1} 1\n" for k in range(3000))
+    ends = ".if (long)\nrend w3000 0 1k\n.else\nrshort w3000 0 1\n.endif\n"
+    for long, ohms in ((1, 4000), (0, 3001)):
+        read = read_deck(write("a.cir", f"t\n.param long={long}\ni1 0 w0 1\n{wire}{ends}"))
+        assert simulator().operating_point(read.deck, ["w0"])["w0"] == pytest.approx(ohms)
+
+
 #: The example's OTA with other names, ports in another order, fingers, a dummy and 2 pF of wire.
 LAYOUT = """* Extracted
 .option scale=1u

@@ -25,7 +25,7 @@ def translated(text: str, file: str, *, has_title: bool = False) -> Iterator[Sta
 
 
 def _spice(text: str, file: str, line: int, has_title: bool) -> Iterator[Statement]:
-    lowered = text.lower()
+    lowered = "\n".join(set(text.split("\n"))).lower()  # a model's bins repeat most lines
     met = [marked for each in DIALECTS if (marked := each.met_in(lowered))]
     del lowered
     for dialect in met:

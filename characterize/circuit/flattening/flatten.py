@@ -109,12 +109,13 @@ class Flattener:
         scope, block = frame.scope, frame.scope.block
         if block.is_layout:
             self.flat.laid_out[frame.path] = tuple(frame.ports.values())
-        found = scope.active(block.elements)
+        is_plain = len(block.elements) > MOST_DRAWN and frame.copies == 1
+        found = block.elements if is_plain else scope.active(block.elements)
         self._budget -= len(found)
         if self._budget < 0:
             raise block.start.error(f"the circuit has over {MOST_ELEMENTS:,} elements")
-        if (block.is_layout or len(found) > MOST_DRAWN) and frame.copies == 1:
-            found = without_parasitics(found, frame, self.left_out)
+        if is_plain or (block.is_layout and frame.copies == 1):
+            found = scope.active(without_parasitics(found, frame, self.left_out))
         with self.variables.unlisted() if block.is_layout else nullcontext():
             for statement in found:
                 with statement.blamed():

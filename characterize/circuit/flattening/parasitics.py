@@ -24,7 +24,7 @@ def without_parasitics(
         return {MAIN_VALUE[letter]: spice_number(text) or 0.0}
 
     for statement in found:
-        if not (plain := PLAIN_PASSIVE.fullmatch(statement.text)):
+        if statement.condition or not (plain := PLAIN_PASSIVE.fullmatch(statement.text)):
             rest.append(statement)
             continue
         written, plus, minus, text = plain.groups()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -84,7 +84,7 @@ class Template:
         reader = _MemoryReader(runs_commands=True, texts={self.file: _INCLUDE.sub("", text)})
         own = reader.netlist(Path(self.file))
 
-        def theirs(found: list[Statement]) -> list[Statement]:
+        def theirs(found: Iterable[Statement]) -> list[Statement]:
             return [each for each in found if each.file != self.file]
 
         later = {k: v for k, v in libraries.parameters.items() if theirs(v[-1:])}
@@ -96,7 +96,7 @@ class Template:
             subcircuits=libraries.subcircuits | own.subcircuits,
             options=libraries.options | own.options,
             global_nodes=libraries.global_nodes,
-            elements=theirs(libraries.elements) + own.elements,
+            elements=[*theirs(libraries.elements), *own.elements],
             voltages=theirs(libraries.voltages) + own.voltages,
             commands=theirs(libraries.commands) + own.commands,
         )

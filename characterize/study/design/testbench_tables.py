@@ -79,7 +79,7 @@ def with_testbenches(
         else:
             main = replace(main, sections={})
         main = _at(main, stated, where / "conditions")
-    design = replace(main, others=tuple(_others(main, entries, parts, stated, at)))
+    design = replace(main, others=tuple(_others(main, entries, parts, stated, at)) if parts else ())
     keys = [{own: key for key, own in other.keys.items()} for other in design.others]
     units, limits = dict[str, str](), dict[str, Any]()
     for entry, key_of in zip(
