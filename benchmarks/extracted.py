@@ -75,23 +75,24 @@ def amplifier(elements: int) -> str:
     return "\n".join([*lines, ".ends", load_technology("ptm180").cards(), BENCH])
 
 
-def cost(command: list[str]) -> tuple[str, float, float]:
-    """Its output, its CPU seconds, and the most megabytes that its processes held at once."""
+def cost(command: list[str]) -> tuple[str, float, float, float]:
+    """Its output, its CPU seconds, and the most megabytes of all its processes and of one."""
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment["PYTHONPYCACHEPREFIX"] = str(Path("compiled").resolve())
-    before, most = os.times(), 0
+    before, most, largest = os.times(), 0, 0
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL, env=environment)
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True)]
-                most = max(most, sum(each.memory_full_info().pss for each in family))
+                held = [each.memory_full_info().pss for each in family]
             except psutil.Error:  # one has just ended
                 continue
+            most, largest = max(most, sum(held)), max(largest, *held)
             time.sleep(0.2)
         after = os.times()
         output.seek(0)
-        return output.read(), sum(after[2:4]) - sum(before[2:4]), most / 1e6
+        return output.read(), sum(after[2:4]) - sum(before[2:4]), most / 1e6, largest / 1e6
 
 
 def own_seconds(elements: int) -> float:
@@ -107,9 +108,9 @@ def main(elements: int) -> None:
     cost([*ours, "small.cir"])  # compiles the byte code, as installing does
     Path("ota.cir").write_text(amplifier(elements))
     print(f"{len(read_deck('ota.cir').deck.elements):,} elements")
-    text, plain_seconds, plain_megabytes = cost(["ngspice", "-n", "-b", "ota.cir"])
+    text, plain_seconds, plain_megabytes, _ = cost(["ngspice", "-n", "-b", "ota.cir"])
     theirs = dict(re.findall(r"(?m)^(bandwidth|noise)\s*=\s*(\S+)", text))
-    text, seconds, megabytes = cost([*ours, "ota.cir"])
+    text, seconds, megabytes, largest = cost([*ours, "ota.cir"])
     (row,) = json.loads(text)
     for key in ("bandwidth", "noise"):
         print(f"{key:9} {row[key]:12.6g} plain {float(theirs[key]):12.6g}")
@@ -118,6 +119,7 @@ def main(elements: int) -> None:
     )
     ratio = megabytes / plain_megabytes
     print(f"memory    {megabytes:9.0f} MB plain {plain_megabytes:9.0f} MB  {ratio:.2f}×")
+    print(f"of which the largest process: {largest:.0f} MB  {largest / plain_megabytes:.2f}×")
     tenth, whole = (min(own_seconds(n) for _ in range(2)) for n in (elements // 10, elements))
     print(f"our own code: {whole:.2f} s, which is {whole / tenth:.1f}× that of a tenth")
 

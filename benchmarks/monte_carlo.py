@@ -18,6 +18,7 @@ import characterize
 from characterize.process.pdks import open_pdks
 from characterize.spice.alterations import alterations, to_load
 from characterize.spice.simulator import simulator
+from characterize.spice.workers import discard_check_logs
 from characterize.study.point import Point
 from characterize.study.simulation import dut_at, simulate
 
@@ -62,6 +63,7 @@ if __name__ == "__main__":
     if open_pdks()["sky130"].folder():
         with tempfile.TemporaryDirectory() as scratch:
             os.chdir(scratch)
+            discard_check_logs()
             main(*map(int, sys.argv[1:]))
     else:
         print("monte_carlo: skipped, as sky130 is not installed")

@@ -23,7 +23,7 @@ from characterize.circuit.deck import SAFE_SETTINGS
 from characterize.report.tables import TextTable
 from characterize.spice.engine import Engine
 from characterize.spice.library import find_library
-from characterize.spice.workers import Worker
+from characterize.spice.workers import Worker, discard_check_logs
 from characterize.testbenches.amplifiers.amplifier.fixture import small_signal_deck
 
 DESIGN = "karimi2017/amplifier2"
@@ -196,4 +196,5 @@ def main(points: int) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
+        discard_check_logs()  # for the ways that do not use our workers
         main(int(sys.argv[1]) if sys.argv[1:] else 2000)

@@ -149,7 +149,7 @@ def _rounds(
                 for port, volts in enumerate(devices[device].biases[row].tolist())
                 if not turn or volts != devices[device].biases[row - 1, port]
             ]
-            spice._load(deck, frozenset(saved))
+            spice._load(deck)
             for change in changes:
                 spice._engine.command(change)
             with spice._analysis(deck, command, saved) as plot:

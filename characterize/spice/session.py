@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from characterize.circuit.deck import Deck
 from characterize.spice.errors import SimulationError
-from characterize.spice.simulator import AS_WRITTEN, Simulator, simulator
+from characterize.spice.simulator import Simulator, simulator, vector_name
 from pyspice_cells.errors import InputError
 
 _NAME = re.compile(r"\w[\w.#]*", re.ASCII)
@@ -48,7 +48,7 @@ class Session:
         return name in made or name in self.vector_names()
 
     def voltage(self, node: str) -> NDArray[Any]:
-        return self._engine.vector(f"{self.plot}.{f'V({node})' if node[0].isdigit() else node}")
+        return self._engine.vector(vector_name(self.plot, node))
 
     @contextmanager
     def on_spectrum(self) -> Iterator[None]:
@@ -67,12 +67,19 @@ class Session:
         self._engine.command(text)
 
     def analyse(
-        self, deck: Deck, command: str, save: Collection[str], first: Sequence[str] = ()
-    ) -> None:
-        """Leaves its plot current. `first` are commands that change the loaded circuit."""
+        self, deck: Deck, command: str, save: Collection[str], first: Sequence[str] = (),
+        at_rest: Collection[str] = (),
+    ) -> dict[str, float]:  # fmt: skip
+        """Leaves its plot current. `first` are commands that change the loaded circuit.
+
+        Returns the levels of the nodes `at_rest`, if the analysis gives them at no cost.
+        """
         before = self.plots()
+        # Beside an earlier operating point, one more would change the numbers of later plots.
+        is_free = command.startswith("ac ") and not any(each[:2] == "op" for each in before)
         try:
-            self._spice._load(deck, frozenset({AS_WRITTEN, *save} - {"0"}))
+            self._spice._load(deck)
+            self._spice._keep(save, is_free and bool(at_rest))
             for each in (*first, command):
                 self._engine.command(each)
             if self.plots() == before:
@@ -82,10 +89,11 @@ class Session:
             raise
         if first:
             self._spice._loaded = None  # it is not that deck any more
+        return self._taken_bias(at_rest) if is_free and at_rest else {}
 
     def load(self, deck: Deck) -> None:
         """So that its devices' parameters can be read."""
-        self._spice._load(deck, self._spice._saved | {AS_WRITTEN})
+        self._spice._load(deck)
 
     def assign(self, target: str, expression: str) -> None:
         self._will_change(target.partition("[")[0])
@@ -113,6 +121,13 @@ class Session:
         for name in (each for each in _SCALES if each in names):
             return name, self._engine.vector(f"{self.plot}.{name}").real
         return "", self.values("0")
+
+    def _taken_bias(self, nodes: Collection[str]) -> dict[str, float]:
+        """Its plot goes, as plain ngspice has none."""
+        plot = self.plots()[1]
+        levels = {node: self._engine.scalar(vector_name(plot, node)) for node in nodes}
+        self._engine.command(f"destroy {plot}")
+        return levels
 
     def _let(self, target: str, expression: str) -> None:
         try:

@@ -1,7 +1,7 @@
 """The analyses. Call them in a worker process: see `workers`."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 #: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
 _USED_ONCE = "aou"
-AS_WRITTEN = "(as written)"
 _NO_TICKER = "set norefvalue"  # else ngspice reads the clock at every frequency or time step
-_KEEP_BIAS = ".options keepopinfo"  # an AC analysis leaves its operating point as a plot
+#: Elements. ngspice's library takes 16 kB for each node that it keeps, however short the analysis.
+MOST_KEPT_WHOLE = 2000
 
 
 class Simulator:
@@ -37,6 +37,7 @@ class Simulator:
         self._loaded: Deck | None = None
         self._has_circuit = False
         self._saved: frozenset[str] = frozenset()
+        self._keeps_bias = False
 
     @property
     def version(self) -> int:
@@ -49,7 +50,10 @@ class Simulator:
 
     def operating_point(self, deck: Deck, probes: Iterable[str] | None = None) -> OperatingPoint:
         """The probes' values; without probes, every node voltage and branch current."""
-        with self._analysis(deck, "op") as plot:
+        probes = None if probes is None else list(probes)
+        is_large = len(deck.elements) > MOST_KEPT_WHOLE
+        save = [probe for probe in probes if probe[0] != "@"] if probes and is_large else []
+        with self._analysis(deck, "op", save) as plot:
             return self._point(plot, probes)
 
     def dc(
@@ -77,7 +81,8 @@ class Simulator:
         probes: Sequence[str],
     ) -> tuple[OperatingPoint, Waves]:  # fmt: skip
         """`operating_point` and `ac` from one solution."""
-        with self._analysis(deck, f"ac {frequency_sweep(start, stop, per_decade)}") as plot:
+        command = f"ac {frequency_sweep(start, stop, per_decade)}"
+        with self._analysis(deck, command, keeps_bias=True) as plot:
             waves = self._waves(plot, "frequency", probes)
             return self._point(self._engine.plots()[1], at_rest), waves
 
@@ -118,16 +123,18 @@ class Simulator:
 
     def unload(self) -> None:
         self._loaded = None
-        self._saved = frozenset()
         if self._has_circuit:
             self._has_circuit = False
             with suppress(SimulationError):  # a deck that failed to parse may have left none
                 self._engine.command("remcirc")
 
     @contextmanager
-    def _analysis(self, deck: Deck, command: str, save: Sequence[str] = ()) -> Iterator[str]:
+    def _analysis(
+        self, deck: Deck, command: str, save: Collection[str] = (), *, keeps_bias: bool = False
+    ) -> Iterator[str]:
         try:
-            self._load(deck, frozenset(save) - {"0"})
+            self._load(deck)
+            self._keep(save, keeps_bias or self._keeps_bias)
             self._engine.command(command)
             plot = self._engine.current_plot()
             if not plot.startswith(command.partition(" ")[0]):
@@ -140,9 +147,8 @@ class Simulator:
             if not self.is_broken:
                 self._engine.command("destroy all")
 
-    def _load(self, deck: Deck, save: frozenset[str]) -> None:
-        """With `AS_WRITTEN` in `save`, the plots get the names that plain ngspice gives them."""
-        commands = alterations(self._loaded, deck) if self._loaded and save == self._saved else None
+    def _load(self, deck: Deck) -> None:
+        commands = alterations(self._loaded, deck) if self._loaded else None
         is_reusable = commands is not None or not any(
             p.name[0] in _USED_ONCE for p in deck.elements
         )
@@ -151,13 +157,23 @@ class Simulator:
             self._engine = self._engine.for_cards(deck.cards)
             # Removing coupled lines frees their memory twice, so such a circuit is left behind.
             self._has_circuit = not any(part.name[0] == "p" for part in deck.elements)
-            saves = [f".save {_saved_name(probe)}" for probe in sorted(save - {AS_WRITTEN})]
+            self._saved, self._keeps_bias = frozenset(), False
             lines, shifts = to_load(deck)
-            self._engine.circuit([*lines, *[_KEEP_BIAS] * (AS_WRITTEN not in save), *saves])
+            self._engine.circuit(lines)
             commands = ["optran 1 1 1 0 0 0", _NO_TICKER, *shifts]
         for command in commands:
             self._engine.command(command)
-        self._loaded, self._saved = deck if is_reusable else None, save
+        self._loaded = deck if is_reusable else None
+
+    def _keep(self, probes: Collection[str], bias: bool) -> None:
+        """With no probes, every node. With `bias`, AC leaves its operating point as a plot too."""
+        if (save := frozenset(probes) - {"0"}) != self._saved:
+            self._engine.command("delete all")
+            for probe in sorted(save):
+                self._engine.command(f"save {_saved_name(probe)}")
+        if bias != self._keeps_bias:
+            self._engine.command(f"set keepopinfo = {bias:d}")  # `unset` frees it twice
+        self._saved, self._keeps_bias = save, bias
 
     def _all_probes(self, plot: str) -> list[str]:
         probes = []
@@ -171,7 +187,7 @@ class Simulator:
     def _point(self, plot: str, probes: Iterable[str] | None) -> OperatingPoint:
         wanted = self._all_probes(plot) if probes is None else list(probes)
         scalar = self._engine.scalar
-        values = {p: scalar(_vector(plot, p)) for p in wanted if p[0] != "@" and p != "0"}
+        values = {p: scalar(vector_name(plot, p)) for p in wanted if p[0] != "@" and p != "0"}
         # Each device's value becomes a vector of the current plot, which ngspice then indexes anew.
         self._engine.command("setplot new")
         values |= {p: scalar(p) for p in wanted if p[0] == "@"}
@@ -182,7 +198,7 @@ class Simulator:
     def _waves(self, plot: str, axis: str, probes: Iterable[str] | None) -> Waves:
         points = self._engine.vector(f"{plot}.{axis}").real
         wanted = self._all_probes(plot) if probes is None else probes
-        vectors = {p: self._engine.vector(_vector(plot, p)) for p in wanted if p != "0"}
+        vectors = {p: self._engine.vector(vector_name(plot, p)) for p in wanted if p != "0"}
         for probe, vector in vectors.items():
             if len(vector) != len(points) or not np.isfinite(vector).all():
                 raise SimulationError("simulator_error", f"{probe} is incomplete or not a number")
@@ -217,7 +233,7 @@ def frequency_sweep(start: float, stop: float, per_decade: int) -> str:
     return f"dec {per_decade} {start:.12g} {stop:.12g}"
 
 
-def _vector(plot: str, probe: str) -> str:
+def vector_name(plot: str, probe: str) -> str:
     """Always with the plot's name, or ngspice takes the node `op1.x` for a plot's vector."""
     if probe.startswith("i("):
         return f"{plot}.{probe[2:-1]}#branch"
@@ -225,4 +241,4 @@ def _vector(plot: str, probe: str) -> str:
 
 
 def _saved_name(probe: str) -> str:
-    return probe if probe.startswith(("@", "i(")) else f"v({probe})"
+    return probe if probe == "all" or probe.startswith(("@", "i(")) else f"v({probe})"

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -23,6 +23,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CHECK_LOGS = """b3v33check.log b3v32check.log b3v3_1check.log bsim4.out bsim4v5.out bsim4v6.out
+bsim4v7.out b3soipdv223check.log b3soifdv2check.log b3soiddv2check.log b4soiv1check.log"""
 _WATCH_INTERVAL = 0.2  # s
 #: loky replaces a worker that has grown by this many bytes. Its own 300 MB is one large netlist.
 _MOST_GROWTH = 2e9
@@ -122,6 +124,13 @@ def osdi_version(technology: Technology) -> int | None:
     return ngspice_version(osdi_library()) if technology.compiled or flagged_models() else None
 
 
+def discard_check_logs() -> None:
+    """BSIM rewrites its log in the working folder for each device of each analysis."""
+    for name in _CHECK_LOGS.split():
+        with suppress(OSError):
+            Path(name).symlink_to(os.devnull)
+
+
 def _version(library: str) -> int:
     from characterize.spice.engine import engine
 
@@ -129,7 +138,8 @@ def _version(library: str) -> int:
 
 
 def _settle_in(parent: int, scratch: str) -> None:
-    os.chdir(scratch)  # BSIM3 writes check logs into the working directory
+    os.chdir(scratch)
+    discard_check_logs()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     threading.Thread(target=_leave_with, args=(parent, scratch), daemon=True).start()
     # A process waits for its children as it ends, and idle workers would never end.

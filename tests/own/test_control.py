@@ -114,6 +114,14 @@ end
 let average = mean(levels)
 let sum = total
 print average sum""",
+    "plots": """ac lin 1 1k 1k
+alter rl = 10k
+op
+ac lin 1 1k 1k
+let first = mag(ac1.v(out))
+let second = mag(ac2.v(out))
+let level = op1.v(out)
+print first second level""",
 }
 
 
@@ -125,7 +133,7 @@ def block(circuit, text):
 def test_a_block_gives_what_ngspice_prints(name):
     deck = block(STAGE, BLOCKS[name])
     ours, (theirs, _) = figures_of(deck), printed_by_ngspice(deck)
-    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4}[name]
+    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4, "plots": 3}[name]
     assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=5e-6)  # six digits
     assert figures_of(deck) == ours, "one point leaves nothing behind for the next"
 

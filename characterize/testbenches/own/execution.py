@@ -65,20 +65,24 @@ class Execution:
             command = analysis_command(statement.text, self.imported, self.number)
             kind = command.partition(" ")[0]
             self._kinds_run.add(kind)
+            unseen = () if self.dut.rest else set(watched_nodes(self.cell)) - {"0"}
             try:
-                self.spice.analyse(
-                    self.current_deck(), command, self._saved(kind), self.model_changes
+                levels = self.spice.analyse(
+                    self.current_deck(), command, self._saved(kind), self.model_changes, unseen
                 )
             except SimulationError:
                 self.spice.command("setplot new")  # or the last plot's numbers would pass for these
                 raise
             if kind in ("tran", "dc", "op"):
                 self._inspect(kind)
+            elif levels:
+                self.dut.rest = OperatingPoint(levels)
+                self.dut.check_stress(self.dut.rest, "the op analysis")
             self._measure_all(kind)
         self._in_deck = False
 
     def find_rest(self) -> None:
-        """For a deck of small-signal analyses, which show no operating point."""
+        """For a deck whose small-signal analyses have shown no operating point."""
         if watched_nodes(self.cell) and not self.dut.rest and self._kinds_run & {"ac", "noise"}:
             with suppress(SimulationError):
                 self.spice.analyse(self.current_deck(), "op", self._saved("ac"), self.model_changes)

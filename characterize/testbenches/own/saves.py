@@ -3,14 +3,13 @@
 import re
 from collections.abc import Collection
 
+from characterize.spice.simulator import MOST_KEPT_WHOLE
 from characterize.testbenches.common.devices import terminal_nodes
 from characterize.testbenches.own.cell import DeckCell
 from characterize.testbenches.own.program import Program
 from characterize.testbenches.own.vectors import saved_probes
 
 _MOST_WATCHED_NODES = 500  # for the check of ratings, as each costs a whole waveform
-#: Elements. ngspice's library takes 16 kB for each node that a sweep keeps, however short it is.
-_MOST_KEPT_WHOLE = 2000
 _CURRENT = re.compile(r"\[(i[dgsbce]?|current)\]")
 _SWEEPS = ("tran", "ac", "dc")
 
@@ -21,7 +20,6 @@ def watched_nodes(cell: DeckCell) -> list[str]:
 
 
 def kept_probes(program: Program, cell: DeckCell, kind: str, asked: Collection[str]) -> set[str]:
-    """One set for all of a deck's analyses where that can be, as a change loads it again."""
     statements = [each for each in program.others if each.keyword != ".csparam"]
     statements += [each.statement for each in program.fouriers]
     statements += [statement for statement, _ in program.measures]
@@ -30,7 +28,7 @@ def kept_probes(program: Program, cell: DeckCell, kind: str, asked: Collection[s
     if kind not in ("tran", "dc"):  # a device's own values are no small signal
         probes = {each for each in probes if each[0] != "@"}
     are_known = not program.commands and all(s.keyword[1:] in _SWEEPS for s in program.analyses)
-    is_large = len(cell.elements) > _MOST_KEPT_WHOLE and kind in _SWEEPS
+    is_large = len(cell.elements) > MOST_KEPT_WHOLE and kind in _SWEEPS
     if is_large and (named := _named(program, cell)):
         probes, are_known = probes | named, True
     if are_known and probes:
