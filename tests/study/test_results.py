@@ -2,6 +2,8 @@
 
 import json
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -145,3 +147,14 @@ def test_sensitivities_are_the_textbooks():
     assert table.change_percent["power_w", "c_load"] == 0
     assert table.change.notna().all(), "m1 is at the minimum length, and has one side only"
     assert table.loc["gain_db"].index[0] == "c_in"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_reading_saved_results_starts_no_thread_that_could_abort_python_as_it_ends():
+    program = """import os, sys, pathlib
+from characterize.study.results.storage import load_record
+before = len(os.listdir("/proc/self/task"))
+assert load_record(pathlib.Path(sys.argv[1])).rows
+assert len(os.listdir("/proc/self/task")) == before"""
+    saved = ROOT / "tests" / "study" / "saved-format-1"
+    assert subprocess.run([sys.executable, "-c", program, saved], check=False).returncode == 0

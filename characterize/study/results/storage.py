@@ -52,7 +52,7 @@ def load_record(path: Path) -> Record:
     if not file.is_file():
         raise InputError(f"{path}: expected a folder that `run --out` wrote, with its {RESULTS}")
     try:
-        table = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read()
+        table = _table(file.read_bytes())
         notes = {key.decode(): text.decode() for key, text in table.schema.metadata.items()}
         manifest = Manifest.from_json(notes["manifest"], Where(str(file)))
         tables = {key: Table(**each) for key, each in json.loads(notes["tables"]).items()}
@@ -88,12 +88,17 @@ def _read_waveforms(file: Path, expected: str | None) -> dict[int, dict[str, Cur
     if hashlib.sha256(content).hexdigest() != expected:
         return {}
     points: dict[int, dict[str, Any]] = {}
-    for row in pq.ParquetFile(pa.BufferReader(content)).read().to_pylist():
+    for row in _table(content).to_pylist():
         axes = Axis(**row["x_axis"]), Axis(**row["y_axis"])
         empty = Curve(row["title"], *axes, np.array(row["x"]), {})
         curve = points.setdefault(row["point"], {}).setdefault(row["curve"], empty)
         curve.series[row["series"]] = np.array(row["y"])
     return points
+
+
+def _table(content: bytes) -> Any:
+    """On this thread: one of Arrow's that lets go of the bytes as Python ends would abort it."""
+    return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)
 
 
 def _parquet(table: Any, notes: Mapping[str, str]) -> bytes:
