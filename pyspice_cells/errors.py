@@ -27,4 +27,6 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
         message += f" Did you mean {nearest[0]!r}?"
     if 0 < len(names) <= _MOST_NAMES_LISTED:
         message += f" Expected one of: {', '.join(names)}."
+    elif not nearest and (distant := get_close_matches(name.lower(), names, cutoff=0.4)):
+        message += f" The nearest are: {', '.join(distant)}."
     return message

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from netlist_files import FOUNDRY, bias, refused, write
+from own_decks import printed_by_ngspice
 from support import json_rows, plain_ngspice
 
 from characterize.api.circuit import table
@@ -249,6 +250,34 @@ def test_the_command_tables_transistors_at_any_depth():
     )
     assert (row["device"], row["region"]) == ("xb.xa.xn", "saturated")
     assert [row["w_m"], row["l_m"], row["id_a"]] == pytest.approx([8e-6, 1e-6, 3e-6], rel=1e-4)
+
+
+@pytest.mark.parametrize("call", ['"my lib.lib ss"', "'my lib.lib ss'", '"my lib.lib" ss'])
+def test_a_section_may_share_its_file_s_quotes(call):
+    write("my lib.lib", ".lib tt\n.param r=1k\n.endl\n.lib ss\n.param r=2k\n.endl\n")
+    deck = write("a.cir", f"t\n.lib {call}\ni1 0 a 1m\nr1 a 0 {{r}}\n")
+    assert simulator().operating_point(read_deck(deck).deck)["a"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("line", ["tc1={small} r={1k+0*v(a)}", "r={1k+0*v(a)} tc1={small}"])
+def test_a_resistor_that_ngspice_misreads_has_its_formula_and_a_warning(line):
+    text = f"t\n.param small=1u\ni1 0 a 1m\nr1 a 0 {line}\n"
+    read = read_deck(write("a.cir", text))
+    assert simulator().operating_point(read.deck)["a"] == pytest.approx(1)
+    theirs = printed_by_ngspice(f"{text}.control\nop\nprint v(a)\n.endc")[0]["v(a)"]
+    assert ("plain ngspice" in "".join(read.notes)) == (theirs != pytest.approx(1))
+
+
+@pytest.mark.parametrize("source", ["e1 n 0 a 0", "g1 0 n a 0", "f1 n 0 va", "h1 0 n va"])
+def test_a_gain_may_be_given_by_name(source):
+    read = read_deck(write("a.cir", f"t\nva a 0 1\nra a 0 1\nr1 n 0 1\n{source} gain=3\n"))
+    assert simulator().operating_point(read.deck)["n"] == pytest.approx(3)
+
+
+def test_an_unknown_subcircuit_among_many_gets_the_nearest_names():
+    known = [f"resistor{k}" for k in range(30)] + ["pmos_3p3"]
+    cells = "".join(f".subckt {name} a\nr1 a 0 1\n.ends\n" for name in known)
+    assert "The nearest are: pmos_3p3" in refused(bias, f"{cells}x1 a pfet_03v3\n")
 
 
 def test_a_deck_s_table_follows_set_corner_temperature_and_technology():

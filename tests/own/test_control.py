@@ -114,6 +114,11 @@ end
 let average = mean(levels)
 let sum = total
 print average sum""",
+    "expressions": """op
+print -i(vdd) v(vdd)-v(out) 2
+dc vin 0.6 0.8 0.05
+print v(out)[2] mean(v(out))
+print db(v(out))""",
     "plots": """ac lin 1 1k 1k
 alter rl = 10k
 op
@@ -133,7 +138,7 @@ def block(circuit, text):
 def test_a_block_gives_what_ngspice_prints(name):
     deck = block(STAGE, BLOCKS[name])
     ours, (theirs, _) = figures_of(deck), printed_by_ngspice(deck)
-    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4, "plots": 3}[name]
+    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4, "expressions": 4, "plots": 3}[name]
     assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=5e-6)  # six digits
     assert figures_of(deck) == ours, "one point leaves nothing behind for the next"
 

@@ -78,6 +78,10 @@ class Flat(Netlist):
     #: What the user should know, a line each.
     notes: list[str] = field(default_factory=list)
 
+    def note_once(self, statement: Statement, note: str) -> None:
+        if not any(each.endswith(note) for each in self.notes):
+            self.notes.append(f"{statement.place}: {note}")
+
     def element_name(self, letter: str, path: str) -> str:
         label = self.labels(path)
         is_bare = not self.prefix and label[0] == letter and "." not in label

@@ -243,8 +243,7 @@ class Flattener:
                 return 1.0
             note = f"{block.name} declares m and never uses it, so ngspice takes one copy"
             if not self.always_multiplies:
-                if not any(each.endswith(note) for each in self.flat.notes):
-                    self.flat.notes.append(f"{line.statement.place}: {note}")
+                self.flat.note_once(line.statement, note)
                 return 1.0
         copies = given.pop("m", 1.0)
         if isinstance(copies, str) or copies <= 0:

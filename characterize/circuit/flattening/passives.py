@@ -1,10 +1,11 @@
 """Resistors, capacitors, inductors and switches."""
 
-from itertools import combinations
+from itertools import combinations, takewhile
 
 from characterize.circuit.card import Card
 from characterize.circuit.catalogue import instance_parameters
 from characterize.circuit.dialects.pspice import switch_resistance
+from characterize.circuit.expressions import is_constant, parse
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.functions import formula
 from characterize.circuit.statements import words
@@ -15,6 +16,10 @@ from pyspice_cells.units import Farads, Henries, Ohms
 UNITS = {"r": Ohms, "c": Farads, "l": Henries}
 _DEVICES = {"r": "resistor", "c": "capacitor", "l": "inductor"}
 _NO_HEAT = -273.0  # °C; vendors' macromodels put a resistor there to silence it
+_MISREAD = (
+    "a resistor has its formula r=… here; plain ngspice takes an earlier expression of the line "
+    "for its resistance, and so gives other figures"
+)
 
 
 def passive(line: Line) -> None:
@@ -27,6 +32,9 @@ def passive(line: Line) -> None:
     is_model_first = len(line.words) == 2 and line.words[:1] == models
     keys = [key for key in (letter, "cap", MAIN_VALUE[letter]) if key in line.assigned]
     texts = [word for word in line.words if word not in models]
+    before = [
+        text for _, text in takewhile(lambda pair: pair[0] not in keys, line.assigned.items())
+    ]
     texts += [line.assigned.pop(key) for key in keys]
     if len(texts) == 2 and not models and (name := texts[texts[1][0].isalpha()])[0].isalpha():
         line.card(name)  # refuses it, with the nearest names
@@ -47,6 +55,8 @@ def passive(line: Line) -> None:
         return line.add(nodes, values, model)
     value = line.variable(texts[0], line.value_path, UNITS[letter])
     if isinstance(value, str):
+        if letter == "r" and keys and not all(is_constant(parse(text)) for text in before):
+            line.frame.flat.note_once(line.statement, _MISREAD)
         # ngspice makes such a resistor silent unless told, and reads nothing before the formula.
         values = ({"noisy": 1.0} if letter == "r" else {}) | values
         rest = "".join(f" {key}={bare_float(number)}" for key, number in values.items())

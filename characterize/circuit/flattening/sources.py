@@ -62,6 +62,8 @@ def controlled(line: Line) -> None:
         return _behavioural(line, nodes, letter in "eh", line.value(text))
     if line.words[:1] and re.fullmatch(r"poly(\(.*)?", line.words[0]):
         return _behavioural(line, nodes, letter in "eh", _polynomial(line))
+    if "gain" in line.assigned:
+        line.words.append(line.assigned.pop("gain"))
     if len(line.words) != (3 if letter in "eg" else 2):
         raise line.malformed(form)
     gain = line.constant(line.words.pop(), float)

@@ -30,7 +30,7 @@ _RAIL = re.compile(r"[ad]?v(dd|cc|pwr|supply|sup)[a-z]?\d*(v\d*)?_?|vpos")
 _RANDOM_IN_CONTROL = re.compile(r"\b(sgauss|sunif|rnd|poisson|exponential)\s*\(")
 _NOTHING = (
     "the deck has nothing to measure. Add a line such as `.meas tran v_end find v(out) at=1m` "
-    "beside its analysis, or `meas` or `print` a named scalar in its .control block"
+    "beside its analysis, or `meas` or `print` a scalar in its .control block"
 )
 
 

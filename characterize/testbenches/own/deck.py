@@ -64,9 +64,7 @@ def _measure(program: Program, dut: Dut[Any]) -> dict[str, float]:
             dut.warn(fault)
     found = {key: values for key, values in run.figures.items() if key not in run.faults}
     if not (dut.wanted & found.keys() or dut.failures):
-        dut.fail(
-            "unmeasurable", "no line that ran gave a single number; print a scalar by its name"
-        )
+        dut.fail("unmeasurable", "no line that ran gave a single number; print a scalar")
     if repeated := {
         k: values for k, values in found.items() if len(values) > 1 and k in dut.wanted
     }:

@@ -149,7 +149,8 @@ def _metric(name: str, unit: str, statement: Statement) -> Metric:
 
 
 def _printed(item: str, statement: Statement, expression: str) -> tuple[str, Metric]:
-    return metric_key(item), _metric(item, Measure("", "", "find", expression).unit, statement)
+    unit = Measure("", "", "find", re.sub(r"\[\d+\]$", "", expression)).unit
+    return metric_key(item), _metric(item, unit, statement)
 
 
 def _control_metrics(

@@ -28,7 +28,7 @@ SETTINGS = frozenset(
 )
 
 _REDIRECTION = re.compile(r"""("[^"]*")|[<>]""")
-_NAME = re.compile(r"[a-z_][\w.#]*", re.ASCII)
+_NAME = re.compile(r"(?<![\w.])[a-z_]", re.ASCII)
 _LAYOUT = ("col", "line", "all", "allv", "alli", "ally")
 _ECHOED = re.compile(rf"\$&((?:[a-z]+\d+\.)?(?:{PROBE.pattern})|[a-z_](?:[\w.#]*\w)?)", re.ASCII)
 
@@ -60,8 +60,8 @@ def printed_items(text: str) -> list[str]:
 
 
 def is_named(item: str) -> bool:
-    """Whether it is a vector, a node's voltage, a current or a device's parameter."""
-    return bool(_NAME.fullmatch(item) or PROBE.fullmatch(item))
+    """Whether it is a vector or a probe, or an expression with one: no number and no message."""
+    return bool(_NAME.search(item)) and '"' not in item
 
 
 def echoed_names(text: str) -> list[str]:
