@@ -13,8 +13,8 @@ from pyspice_cells.units import Count, Farads
 class OffsetDac:
     """Thermometer-coded, with its code held still: the decoder is wiring, not gates.
 
-    At each summing node a unit has two capacitors, one for each sign. The one that the unit's
-    bit selects swings by the supply at every chopping edge, and the other rests at ground.
+    A unit has a capacitor on each summing node. Their plates swing by the supply at every
+    chopping edge, in opposite ways, and the unit's bit picks which way.
     """
 
     c_unit: Farads
@@ -37,9 +37,8 @@ class OffsetDac:
         cell.place("driver_b", inverter(tech, self.driver), a="phi2", y="plate_b")
         positive, negative = (self.units + self.code) // 2, (self.units - self.code) // 2
         for side, other in SIDES:
-            for unit in range(self.units):
-                plus = f"plate_{side}" if unit < positive else "vss"
-                minus = f"plate_{other}" if unit >= self.units - negative else "vss"
-                cell.capacitor(f"c_plus{unit}{side}", self.c_unit, f"sum_{side}", plus)
-                cell.capacitor(f"c_minus{unit}{side}", self.c_unit, f"sum_{side}", minus)
+            resting = ["vss"] * (self.units - positive - negative)
+            plates = [f"plate_{side}"] * positive + resting + [f"plate_{other}"] * negative
+            for unit, plate in enumerate(plates):
+                cell.capacitor(f"c{unit}{side}", self.c_unit, f"sum_{side}", plate)
         return cell
