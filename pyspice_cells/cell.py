@@ -17,6 +17,12 @@ from pyspice_cells.transistor import Mos, Role, Transistor
 SIDES = (("a", "b"), ("b", "a"))
 
 
+def between(before: str, after: str) -> dict[str, str]:
+    """The wires that put a differential block between two pairs of nets, for `Cell.place`."""
+    ends = (("in", before), ("out", after))
+    return {f"{port}_{side}": f"{net}_{side}" for port, net in ends for side, _ in SIDES}
+
+
 class Level(NamedTuple):
     """A voltage that may follow the supply: `volts + of_supply × supply`."""
 

@@ -1,6 +1,6 @@
 """A transistor's size, and what a cell records about each one it holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from pyspice_cells.units import Count, Metres
@@ -34,6 +34,11 @@ class Mos:
     @property
     def area(self) -> float:
         return self.width * self.l
+
+
+def half_width(size: Mos) -> Mos:
+    """Half of the fingers where they divide, as a layout would: narrow devices differ."""
+    return replace(size, w=size.w / 2, nf=size.nf if size.nf % 2 else size.nf // 2)
 
 
 class Transistor(NamedTuple):

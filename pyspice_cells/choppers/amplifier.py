@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
-from pyspice_cells.cell import SIDES, Cell
+from pyspice_cells.cell import SIDES, Cell, between
 from pyspice_cells.choppers.chopper import Chopper
 from pyspice_cells.choppers.dac import OffsetDac
 from pyspice_cells.errors import InputError
@@ -100,7 +100,7 @@ class ChopperAmplifier:
     def build(self, tech: Technology) -> Cell:
         ports = "in_a in_b out_a out_b phi1 phi2 filter v_bias bias vdd vss"
         cell = Cell("chopper_amplifier", tech, ports)
-        cell.place("chopper", Chopper(self.switch).build(tech), **_pair("out", "chopped"))
+        cell.place("chopper", Chopper(self.switch).build(tech), **between("in", "chopped"))
         for side, _ in SIDES:
             chopped, summed = f"chopped_{side}", f"sum_{side}"
             cell.capacitor(f"c_in_{side}", self.c_in, chopped, summed)
@@ -112,19 +112,12 @@ class ChopperAmplifier:
             )  # fmt: skip
         cell.place("dac", self.dac.build(tech))
         cell.pmos("m_bias", self.mirror, d="bias", g="bias", s="vdd")
-        for name, stage, before, after in (
-            ("stage1", self.stage1, "sum", "first"),
-            ("stage2", self.stage2, "first", "second"),
-            ("stage3", self.stage3, "second", "third"),
-        ):
-            block = stage.build(tech, self.mirror, chopped=name == "stage3")
-            cell.place(name, block, **_pair("in", before), **_pair("out", after))
-        cell.place("filter", self.filter.build(tech), **_pair("in", "third"))
+        cell.place("stage1", self.stage1.build(tech, self.mirror), **between("sum", "first"))
+        cell.place("stage2", self.stage2.build(tech, self.mirror), **between("first", "second"))
+        last = self.stage3.build(tech, self.mirror, chopped=True)
+        cell.place("stage3", last, **between("second", "third"))
+        cell.place("filter", self.filter.build(tech), **between("third", "out"))
         cell.reference_voltage("v_bias", self.v_bias)
         cell.reference_current("bias", -self.i_ref)
         cell.seed("sum_a sum_b", self.v_bias)
         return cell
-
-
-def _pair(port: str, net: str) -> dict[str, str]:
-    return {f"{port}_{side}": f"{net}_{side}" for side, _ in SIDES}

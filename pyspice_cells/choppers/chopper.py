@@ -1,11 +1,11 @@
 """Four switches that pass a differential signal straight, then crossed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
+from pyspice_cells.transistor import Mos, half_width
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,4 @@ class Chopper:
             draw(f"{stem}_{path}_{side}", size, d=ends["out"], g=gate, s=ends["in"], role="switch")
             for end, node in ends.items() if self.dummies else ():
                 dummy = f"{stem}_{path}_dummy_{end}_{side}"
-                draw(dummy, _half(size), d=node, g=opposite, s=node, role="switch")
-
-
-def _half(size: Mos) -> Mos:
-    """Half of the fingers where they divide, as a layout would: narrow devices differ."""
-    return replace(size, w=size.w / 2, nf=size.nf if size.nf % 2 else size.nf // 2)
+                draw(dummy, half_width(size), d=node, g=opposite, s=node, role="switch")

@@ -1,7 +1,7 @@
 """The resized amplifiers, beside the papers' figures and the designs that they set out to beat."""
 
 import pytest
-from support import nominal
+from support import measured, nominal
 
 import characterize
 from characterize.study.exhibits import design_exhibits
@@ -18,7 +18,16 @@ RESIZED = pytest.mark.parametrize(
 )
 NUMBERS = pytest.mark.parametrize("number", [1, 2])
 EVERYWHERE = {"corners": True, "supplies": "±10%", "temps": [27, 42], "jobs": 1}
-LESS_IS_BETTER = ("power_w", "current_a", "noise_vrms", "nef", "pef")
+LESS_IS_BETTER = (
+    *("power_w", "current_a", "nef", "pef", "crosstalk_db", "cin_f"),
+    *("noise_vrms", "noise_v_rthz", "noise_unchopped_vrms", "noise_cms_vrms"),
+)
+MORE_IS_BETTER = ("input_range_vpp", "zin_ohm", "zin_cms_ohm")
+#: What defines a figure, on the benches that have it.
+SAME_SETTINGS = (
+    *("noise_band", "band", "noise_from", "sample_rate", "channels", "chop_frequency"),
+    *("amplitude", "full_scale", "artifact", "source_resistance"),
+)
 
 
 @RESIZED
@@ -28,16 +37,18 @@ def test_it_keeps_every_figure_at_a_pef_a_quarter_lower(original, resized, pef):
     before, after = map(characterize.load_design, (original, resized))
     assert after.technology.cards() == before.technology.cards()
     assert after.conditions.temperature == before.conditions.temperature
-    assert after.settings.noise_band == before.settings.noise_band
+    for key in SAME_SETTINGS:
+        assert getattr(after.settings, key, None) == getattr(before.settings, key, None), key
     assert new["pef"] <= 0.75 * pef
-    assert new["input_range_vpp"] >= old["input_range_vpp"]
+    if "input_range_vpp" in old:
+        assert new["input_range_vpp"] >= old["input_range_vpp"]
     for key, figure in before.published.figures.items():
         if key == "area_m2":  # on our assumed density, the published sizes exceed the paper's
             assert new[key] <= max(figure.value, old[key])
         elif key in LESS_IS_BETTER:
             assert new[key] <= figure.value, key
-        elif key == "input_range_vpp":
-            assert new[key] >= figure.value
+        elif key in MORE_IS_BETTER:
+            assert new[key] >= figure.value, key
         else:
             assert figure.is_met(new[key]), key
 
@@ -46,14 +57,16 @@ def test_it_keeps_every_figure_at_a_pef_a_quarter_lower(original, resized, pef):
 def test_its_yield_is_of_limits_no_looser_than_the_papers_figures(original, resized, pef):
     design = characterize.load_design(resized)
     (limits,) = [p[0].limits for each, p in design_exhibits(design) if each.name == "yield"]
-    assert limits["pef"].max <= 0.75 * pef and limits["thd_percent"].max <= 1
-    assert design.settings.tone_vpp >= nominal(original).metrics["input_range_vpp"]
+    assert limits["pef"].max <= 0.75 * pef
+    if "input_range_vpp" in design.testbench.metrics:
+        assert limits["thd_percent"].max <= 1
+        assert design.settings.tone_vpp >= nominal(original).metrics["input_range_vpp"]
     figures = dict(characterize.load_design(original).published.figures)
     for key in figures.keys() - {"area_m2", "input_range_vpp"}:
         figure, limit = figures[key], limits[key]
         if key in LESS_IS_BETTER or figure.relation == "at most":
             assert limit.max <= figure.value, key
-        elif figure.relation == "at least":
+        elif key in MORE_IS_BETTER or figure.relation == "at least":
             assert limit.min >= figure.value, key
         else:
             ends = figure.value - figure.tolerance, figure.value + figure.tolerance
@@ -66,6 +79,15 @@ def test_yins_input_can_give_the_tissue_no_more_charge():
         for end in ("", "-optimized")
     )
     assert new["c_in"] * new["supply"] <= old["c_in"] * old["supply"]
+
+
+@pytest.mark.slow
+def test_mullers_keeps_its_area_and_its_linearity_over_a_whole_dac_step():
+    old, new = (
+        measured(name, ["thd_percent", "area_m2"], {"bench.amplitude": "3.2 mV"}).metrics
+        for name in ("muller2015/chopper-amplifier", "muller2015/chopper-amplifier-optimized")
+    )
+    assert new["thd_percent"] <= old["thd_percent"] and new["area_m2"] <= old["area_m2"]
 
 
 @NUMBERS

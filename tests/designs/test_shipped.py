@@ -11,7 +11,10 @@ from characterize.study.point import Point
 from characterize.study.simulation import simulate
 
 #: Each takes ten seconds a run. tests/testbenches/test_adc.py has smaller ones.
-SLOW = ("uehlin2020/adc", "watkins2006/adc", "muller2015/rectifier", "muller2015/timed-rectifier")
+SLOW = (
+    *("uehlin2020/adc", "watkins2006/adc", "muller2015/rectifier", "muller2015/timed-rectifier"),
+    *("muller2015/chopper-amplifier-optimized", "uehlin2020/front-end-optimized"),
+)
 pytestmark = pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in design_names()],

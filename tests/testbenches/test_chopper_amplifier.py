@@ -24,20 +24,24 @@ def test_the_papers_figures_hold():
     assert not found.warnings
 
 
-def test_the_input_impedance_follows_equation_1():
+def test_the_input_is_c_in_in_series_with_the_dac_and_the_pair():
+    def summing_node(found):
+        in_series = found["cin_f"] - load_design(DESIGN).values()["bottom_plate"] * C_IN
+        return 1 / (1 / in_series - 1 / C_IN)
+
     ours = nominal(DESIGN).metrics
-    in_series = ours["cin_f"] - load_design(DESIGN).values()["bottom_plate"] * C_IN
-    parasitic = 1 / (1 / in_series - 1 / C_IN) - 2 * C_DAC
-    assert 0 < parasitic < C_DAC / 4
-    # A node holds 2·C_DAC, so the equation's C_PAR is half of the node's parasitic.
-    for farads in (C_DAC, C_DAC + parasitic / 2):
-        assert ours["zin_ohm"] == pytest.approx(1 / (4 * HERTZ * farads), rel=0.15)
+    doubled = measured(DESIGN, ["cin_f"], {"dac.c_unit": "82f"}).metrics
+    assert summing_node(doubled) / C_DAC - summing_node(ours) / C_DAC == pytest.approx(1, rel=0.01)
+    assert C_DAC < summing_node(ours) < 2 * C_DAC
     assert ours["zin_ohm"] == pytest.approx(ours["zin_formula_ohm"], rel=0.02)
 
 
-def test_the_dac_cancels_50_mv_and_the_input_then_follows_equation_2():
+@pytest.mark.parametrize(
+    "design", [DESIGN, pytest.param(f"{DESIGN}-optimized", marks=pytest.mark.slow)]
+)
+def test_the_dac_cancels_50_mv_and_the_input_then_follows_equation_2(design):
     values = {"dac.code": 31, "bench.input_offset": "50m"}
-    ours = measured(DESIGN, ["offset_v", "zin_dc_ohm"], values).metrics
+    ours = measured(design, ["offset_v", "zin_dc_ohm"], values).metrics
     assert abs(ours["offset_v"]) < 50e-6
     assert ours["zin_dc_ohm"] == pytest.approx(1 / (2 * HERTZ * C_IN), rel=0.03)
 

@@ -10,7 +10,14 @@ from characterize.study.papers import Resized, load_paper, paper_names
 AIM = 0.25
 #: The exhibit that holds a resized design to its paper's figures under mismatch.
 YIELD = "yield"
-_ALSO_KEPT = {"input_range_vpp": "Input for 1 % THD", "area_m2": "Gate and capacitor area"}
+#: What an optimiser is most tempted to spend, where a paper gives no figure.
+_ALSO_SHOWN = {
+    "gain_db": "Gain",
+    "input_range_vpp": "Input for 1 % THD",
+    "compression_percent": "Gain lost at full scale",
+    "cm_gain_change_percent": "Gain's change under a common-mode artifact",
+    "area_m2": "Gate and capacitor area",
+}
 
 
 def resized_table(sheets: Mapping[str, Sheet]) -> TextTable:
@@ -27,20 +34,22 @@ def resized_table(sheets: Mapping[str, Sheet]) -> TextTable:
 
 
 def kept_table(original: Sheet, resized: Sheet) -> TextTable:
-    """Every figure of the original, and the two that an optimiser is most tempted to spend."""
+    """Every figure of the original, and those of `_ALSO_SHOWN` that its bench has."""
     scores = {each.metric: each for each in original.scores if "." not in each.metric}
-    titles = _ALSO_KEPT | {key: each.title for key, each in scores.items()}
+    also = {key: title for key, title in _ALSO_SHOWN.items() if key in original.results}
+    titles = also | {key: each.title for key, each in scores.items()}
     rows = [
         [
             titles[key],
             scores[key].paper if key in scores else "–",
             *(format_value(key, sheet.results.get(key)) for sheet in (original, resized)),
         ]
-        for key in dict.fromkeys([*scores, *_ALSO_KEPT])
+        for key in dict.fromkeys([*scores, *also])
     ]
     notes = ["The resized design's THD is of its own tone, at the edge of the input range."]
+    own_tone = "thd_percent" in scores and "input_range_vpp" in also
     header = ["figure", "paper", original.name, resized.name]
-    return TextTable("", header, rows, notes * ("thd_percent" in scores))
+    return TextTable("", header, rows, notes * own_tone)
 
 
 def _cells(resized: Resized, results: Mapping[str, float]) -> list[str]:

@@ -14,6 +14,7 @@ from characterize.testbenches.amplifiers.amplifier import (
 )
 from characterize.testbenches.amplifiers.amplifier.fixture import Settings, small_signal_deck
 from characterize.testbenches.amplifiers.amplifier.script import small_signal_script
+from characterize.testbenches.common.area import AREA
 from characterize.testbenches.common.loops import LOOP_METRICS
 from characterize.testbenches.interface import Measurement, Testbench
 from characterize.testbenches.states import STATE_METRICS
@@ -29,9 +30,7 @@ TESTBENCH = Testbench(
         Measurement(response.METRICS, response.measure),
         Measurement(noise.METRICS, noise.measure),
         Measurement(bias.METRICS, bias.measure),
-        Measurement(
-            {"area_m2": "Gate and capacitor area"}, lambda dut: {"area_m2": dut.cell.area()}
-        ),
+        AREA,
         Measurement(LOOP_METRICS, response.measure_stability),
         Measurement(mismatch.METRICS, mismatch.measure, slow=True, statistical=True),
         Measurement(mismatch.REJECTION_METRICS, mismatch.measure_rejection, slow=True),

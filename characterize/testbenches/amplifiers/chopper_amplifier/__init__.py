@@ -6,6 +6,7 @@ from characterize.testbenches.amplifiers.chopper_amplifier.stimulus import (
     clocked_deck,
     respond,
 )
+from characterize.testbenches.common.area import AREA
 from characterize.testbenches.common.clocked_noise import REJECTION_METRICS
 from characterize.testbenches.interface import Measurement, Testbench
 
@@ -48,6 +49,7 @@ TESTBENCH = Testbench(
             },
             noise.measure,
         ),
+        AREA,
         Measurement({"thd_percent": "THD of the stated tone"}, response.linearity, slow=True),
         Measurement(
             {"offset_sigma_v": "Offset's σ from mismatch"}, response.offset_spread, slow=True

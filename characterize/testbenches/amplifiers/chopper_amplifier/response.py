@@ -33,7 +33,7 @@ _ABOUT_CORNER = np.array([0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2.2, 4])
 _FAR_ABOVE_CHOPPING = 100  # times its frequency: a corner there is the stopped circuit's
 _THD_LEVELS = np.cos(np.linspace(np.pi, 0, 6))  # of the amplitude; they fix five harmonics
 _OUTER_LEVELS = np.array([2.0, 4, 6, 9, 12, 16])
-_UNCLOCKED = {"cin_f", "zin_formula_ohm", "f_broadband_hz"}
+_UNCLOCKED = {"cin_f", "zin_formula_ohm", "f_broadband_hz", "area_m2"}
 _TREAD = 1.5  # periods at each level: half to settle, and one to average the ripple away
 
 
