@@ -111,6 +111,7 @@ class SystemDesign(Staged):
         system = self.builder
         own = {path: value for path, value in values.items() if path in system.file.leaves}
         rest = {path: value for path, value in values.items() if path not in own}
+        rest = system.mirrored(rest) | rest
         cells = {name: self._changed_cell(name, rest, where) for name in system.cells}
         with where.blamed():
             system = checked(replace(system, file=system.file.with_values(own), cells=cells))

@@ -12,6 +12,7 @@ from characterize.chain.jobs import WorkBench, fields_of, listed
 from characterize.chain.measuring.metrics import measure, titles
 from characterize.chain.measuring.playback import fitted_to
 from characterize.chain.recordings.recording import Recording
+from characterize.chain.stages.stage import Copy
 from characterize.chain.streams import generator
 from characterize.chain.system import cells_of
 from characterize.chain.system_file import SystemFile
@@ -45,6 +46,20 @@ class RecordingSystem:
         """In the signal's path."""
         return next((self.cells[name] for name in self.file.system.in_path), None)
 
+    def mirrored(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The same changes, wherever a cell holds another's circuit."""
+        found: dict[str, Any] = {}
+        for holder, part, cell in filter(self._is_true, self.file.system.copies):
+            for key in _inside(self.cells[holder], part):
+                paths = f"{holder}.{part}.{key}", f"{cell}.{key}"
+                if not values.keys() & {holder, cell}:  # a stand-in is another circuit
+                    found |= {b: values[a] for a, b in (paths, paths[::-1]) if a in values}
+        return found
+
+    def _is_true(self, copy: Copy) -> bool:
+        inside = _inside(self.cells[copy.holder], copy.part)
+        return bool(inside) and inside.items() <= self.cells[copy.cell].values().items()
+
     def requests(self, die: Point, *, all_cells: bool) -> dict[str, Request]:
         """A paper's studies may need cells that no block in use does."""
         used = self.cells if all_cells and self.file.header.studies else self.file.system.cells
@@ -66,13 +81,25 @@ class RecordingSystem:
         failed = {name: each for name, each in found.items() if each.status != "ok"}
         for name in sorted(failed.keys() & in_path):
             return Outcome(failed[name].status, failed[name].cause)
+        apart = (
+            f"{each.holder} holds another {each.part} than the cell {each.cell}; each gives its "
+            "own figures"
+            for each in file.system.copies
+            if not self._is_true(each)
+        )
+        warnings = (*(warning for each in found.values() for warning in each.warnings), *apart)
         return Extraction(
             file.name,
             {f"{name}.{k}": v for name, each in found.items() for k, v in each.values.items()}
             | quoted,
-            tuple(dict.fromkeys(warning for each in found.values() for warning in each.warnings)),
+            tuple(dict.fromkeys(warnings)),
             tuple(f"{each.status}: {each.cause}" for each in failed.values()),
         )
+
+
+def _inside(holder: Design, part: str) -> dict[str, Any]:
+    values = holder.values().items()
+    return {path.removeprefix(f"{part}."): v for path, v in values if path.startswith(f"{part}.")}
 
 
 class _Order(NamedTuple):

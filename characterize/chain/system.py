@@ -10,9 +10,11 @@ from characterize.chain.blocks.electrode import Electrode, Mains
 from characterize.chain.recordings.recording import Recording
 from characterize.chain.signals import Stimulation
 from characterize.chain.spectra import Band
-from characterize.chain.stages import FilterStage, MultiplexerStage, Stage
+from characterize.chain.stages import CoderStage, FilterStage, LinkStage, MultiplexerStage, Stage
+from characterize.chain.stages.stage import Copy
 from characterize.chain.stages.supply import Supply
 from characterize.chain.stages.wire import Outline
+from characterize.chain.streams import Density
 from characterize.inputs.places import Where
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Hertz, PositiveVolts, Seconds
@@ -89,6 +91,20 @@ class System:
     def cells(self) -> list[str]:
         """Those, and the supply's."""
         return list(dict.fromkeys([*self.in_path, *(cell for _, cell, _ in cells_of(self.supply))]))
+
+    @property
+    def copies(self) -> list[Copy]:
+        parts: tuple[Stage | Supply, ...] = (*self.blocks.values(), self.supply)
+        return [each for part in parts for each in part.copies() if each.holder and each.cell]
+
+    def backscattered(self, where: Where) -> Density | None:
+        """The density of the chips that load the antenna, as ±1."""
+        outline = self.outline()
+        for _, block, _ in self.walk(outline, where):
+            if isinstance(block, LinkStage) and block.modulation == "backscatter":
+                coder: CoderStage = outline.coder or CoderStage()
+                return coder.density(outline)
+        return None
 
     def outline(self) -> Outline:
         """At the electrodes."""

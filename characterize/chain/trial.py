@@ -85,10 +85,12 @@ class Trial:
 
     def recorder(self, channels: int, **options: Any) -> Recorder:
         """`options` are `Setup`'s."""
-        system = self.system
+        system, supply = self.system, self.system.supply
+        chips = system.backscattered(self.file.where) if supply.path else None
         setup = Setup(
             extraction=self.extraction, electrode=system.electrode, mains=system.mains,
-            stimulation=system.stimulation, ripple=system.supply.lines(self.extraction),
+            stimulation=system.stimulation, ripple=supply.lines(self.extraction),
+            backscatter=chips and supply.backscatter(self.extraction, chips), clock=supply.clock,
             channels=channels, seed=self.seed, **options,
         )  # fmt: skip
         return Recorder(self.file, setup)

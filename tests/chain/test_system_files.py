@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from chain.saved_systems import ADC, SAVED, flat, system, trial
 
 from characterize import InputError, init, run_chain
 from characterize.chain import signals
 from characterize.chain.blocks import Fsk
 from characterize.chain.blocks.noise import ColouredNoise, white
 from characterize.chain.design import read_design
-from characterize.chain.extraction import Extraction, Lookup, Source, Value
+from characterize.chain.extraction import Lookup
 from characterize.chain.measuring.metrics import measure, titles
 from characterize.chain.recordings import Recording
 from characterize.chain.shipped import SYSTEM_NAMES
@@ -22,31 +23,6 @@ from characterize.chain.spectra import Tone
 from characterize.chain.system_file import read_system
 from characterize.chain.systems import studies_of
 from characterize.chain.trial import Source as Input
-from characterize.chain.trial import Trial
-
-SAVED = Path(__file__).parent / "saved-format-1"
-QUIET = "[electrode]\noffset = 0\nresistance = 1e-3\ncapacitance = 1\n[mains]\namplitude = 0\n"
-ADC = '[blocks.adc]\nbits = 16\ninput_range = "2 mV"\n'
-
-
-def system(blocks, head="channels = 4\nrate = 1000\n"):
-    Path("system.toml").write_text(f"format = 1\n{head}{blocks}\n{QUIET}", encoding="utf-8")
-    return "system.toml"
-
-
-def trial(name, saved="karimi2017", seconds=2.0, **values):
-    """`values` join the saved extraction, with `__` for the dot."""
-    extraction, made = Extraction.from_file(SAVED / f"{saved}.json"), Source("simulated", "test")
-    more = {
-        key.replace("__", "."): Value(made, lookup=v) if isinstance(v, Lookup) else Value(made, v)
-        for key, v in values.items()
-    }
-    extraction = replace(extraction, values={**extraction.values, **more})
-    return Trial(read_system(name), extraction, Input(seconds=seconds))
-
-
-def flat(level):
-    return Lookup((1e-3, 1e9), (level, level))
 
 
 @pytest.mark.parametrize("name", SYSTEM_NAMES)

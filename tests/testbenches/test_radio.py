@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import measured, nominal
 
-from characterize.periodic import oscillation, phase_noise
+from characterize.measure.edges import rising_crossings
+from characterize.periodic import oscillation, phase_noise, sampled_noise, steady_state
 from characterize.study.design.file import load_design
 from pyspice_cells import InputError
 from pyspice_cells.element import resistor
@@ -37,6 +38,20 @@ def test_the_clock_needs_more_than_a_threshold_of_carrier():
     values = {"division": 2, "bench.division": 2}
     found = measured("watkins2006/clock-recovery", ["least_amplitude_v"], values).metrics
     assert 0.7 < found["least_amplitude_v"] < 1.65
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("paper", ["muller2015", "watkins2006"])
+def test_the_jitter_is_that_of_the_periodic_steady_state(paper):
+    name, values = f"{paper}/clock-recovery", {"division": 2, "bench.division": 2}
+    design = load_design(name).set(values)
+    dut, period = design.dut(), 2 / design.settings.frequency
+    orbit = steady_state(design.testbench.bias(dut), period, max_step=period / 400)
+    (edge,) = rising_crossings(orbit.time, orbit.wave("clk"), dut.supply / 2)
+    slope = (orbit.at("clk", edge + period / 2e4) - orbit.at("clk", edge - period / 2e4)) * 1e4
+    expected = period * sampled_noise(orbit, "clk", edge).output_vrms / slope
+    found = measured(name, ["jitter_s"], values).metrics["jitter_s"]
+    assert found / expected == pytest.approx(1, rel=0.05)
 
 
 def test_a_division_with_a_large_prime_is_refused():

@@ -1,10 +1,12 @@
-"""The successive-approximation converter, and the binary-weighted capacitors inside it."""
+"""The successive-approximation converter, the capacitors inside it, and its sampler's jitter."""
 
 import numpy as np
 
+from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.kernels import Curve, look_up
 from characterize.chain.blocks.noise import Normals
-from characterize.chain.streams import Codes, Tally, generator
+from characterize.chain.streams import Backlog, Codes, Tally, generator
+from characterize.chain.transfer import Transfer
 from characterize.measure.converters import bit_columns
 from characterize.spice.results import Real
 
@@ -71,6 +73,22 @@ class SarConverter:
         volts = codes * self.step
         volts += self.step / 2 - self.full_scale
         return volts
+
+
+class Aperture:
+    """Takes each sample `jitter` seconds rms off its time, and so errs by the signal's slope."""
+
+    def __init__(self, jitter: float, rate: float, seed: int) -> None:
+        self._step = AnalogFilter(Transfer(direct=1.0), rate, shape=lambda f: 2j * np.pi * f / rate)
+        self._share, self._normals = jitter * rate, Normals(generator(seed, "aperture"))
+        self._waiting = Backlog()
+
+    def process(self, volts: Real) -> Real:
+        """Of shape (channels, n). The slope looks ahead, so the first call returns fewer."""
+        self._waiting.add(volts)
+        slopes = self._step.process(volts)
+        late = self._share * self._normals.fill(np.empty(slopes.shape[::-1])).T
+        return self._waiting.take(slopes.shape[1]) + late * slopes
 
 
 def _search(volts: Real, levels: Real, bits: int) -> Codes:

@@ -79,9 +79,11 @@ class DeltaLoop:
         self.overload, self.clipping = Tally(), Tally()
 
     def process(
-        self, volts: Real, gains: Real | None = None, taps: Codes | None = None
-    ) -> Conversions:
-        """`gains`, relative, and `taps`, the template's tap or −1, are of shape (n,)."""
+        self, volts: Real, gains: Real | None = None, taps: Codes | None = None,
+        references: Real | None = None,
+    ) -> Conversions:  # fmt: skip
+        """The others are of shape (n,): the relative gain, the template's tap or −1, and the DAC's
+        relative reference."""
         inputs, count = by_time(volts), volts.shape[1]
         adc, dac, template = codes = np.zeros((3, *inputs.shape), np.int64)
         if not count:
@@ -94,6 +96,7 @@ class DeltaLoop:
             inputs, by_time(self._adc.comparator_noise(volts.shape)),
             np.ones(count) if gains is None else gains,
             np.full(count, -1) if taps is None else taps,
+            np.ones(count) if references is None else references,
             self.levels, self._curve, self._adc.staircase, self._updates, self._residues,
             self._lms_step, self._code, self._signal, self._templates, self._saturation, codes,
         )  # fmt: skip
@@ -105,9 +108,9 @@ class DeltaLoop:
 
 @compiled
 def _track(
-    inputs: Real, noise: Real, gains: Real, taps: Codes, levels: Real, curve: Curve, adc: Curve,
-    updates: Codes, residues: Real, lms_step: float, code: Codes, before: Real, templates: Real,
-    saturation: Codes, output: Codes,
+    inputs: Real, noise: Real, gains: Real, taps: Codes, references: Real, levels: Real,
+    curve: Curve, adc: Curve, updates: Codes, residues: Real, lms_step: float, code: Codes,
+    before: Real, templates: Real, saturation: Codes, output: Codes,
 ) -> None:  # fmt: skip
     """It updates the four from `code` on, and fills `output` as `Conversions`."""
     held = np.empty(inputs.shape[1])
@@ -116,7 +119,7 @@ def _track(
         for c in range(len(held)):
             template = int(np.rint(templates[tap, c])) if tap >= 0 else 0
             dacs[c] = min(max(code[c] + template, 0), TOP)
-            held[c] = gains[n] * (inputs[n, c] - levels[dacs[c]])
+            held[c] = gains[n] * (inputs[n, c] - references[n] * levels[dacs[c]])
         look_up(curve, held)
         held += noise[n]
         look_up(adc, held)

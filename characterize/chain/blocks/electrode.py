@@ -88,7 +88,8 @@ class Electrodes:
         self._mismatch *= electrode.mismatch
         conductance = load.conductance if load.dc_conductance is None else load.dc_conductance
         division = 1 + (electrode.resistance + electrode.leakage) * conductance
-        self.offsets = electrode.offset * spread / division
+        self.offset_sigma = electrode.offset / division
+        self.offsets = self.offset_sigma * spread
         self._noise = ColouredNoise(self.noise_density, rate, channels, rng) if noisy else None
         self._common = Backlog()
 

@@ -31,7 +31,7 @@ class AnalogFilter:
         transfer: Transfer,
         rate: float,
         *,
-        shape: Callable[[Real], Real] = np.ones_like,
+        shape: Callable[[Real], Real | Complex] = np.ones_like,
         keep_every: int = 1,
     ) -> None:
         slow = [(p, r) for p, r in transfer.terms if p.imag >= 0 and -p.real < rate / 4]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from characterize.chain.streams import Backlog, Bits, Flags
+from characterize.spice.results import Real
 
 #: The decoder judges its pairing of chips over this many bits.
 WINDOW = 128
@@ -13,6 +14,7 @@ WINDOW = 128
 #: Two chips read as one number, the first in the low byte.
 Pairs = NDArray[np.uint16]
 _PAIR = np.dtype("<u2")
+_MILLER_TERMS = (23, -2, -22, -12, 5, 12, 2, -8, 2)
 
 
 class LineCode(ABC):
@@ -32,6 +34,10 @@ class LineCode(ABC):
     @abstractmethod
     def bit_error_rate(self, chip_error_rate: float) -> float:
         """In theory, when chips fail independently."""
+
+    @abstractmethod
+    def spectrum(self, frequency: Real) -> Real:
+        """One-sided, of chips of ±1 for random bits. The unit of frequency is the bit rate."""
 
     @abstractmethod
     def _bits(self, pairs: Pairs) -> Flags: ...
@@ -80,6 +86,9 @@ class Manchester(LineCode):
     def bit_error_rate(self, chip_error_rate: float) -> float:
         return chip_error_rate
 
+    def spectrum(self, frequency: Real) -> Real:
+        return 2 * (np.sinc(frequency / 2) * np.sin(np.pi * frequency / 2)) ** 2
+
     def _bits(self, pairs: Pairs) -> Flags:
         return pairs > 255
 
@@ -110,6 +119,12 @@ class Miller(LineCode):
 
     def bit_error_rate(self, chip_error_rate: float) -> float:
         return 2 * chip_error_rate * (1 - chip_error_rate)
+
+    def spectrum(self, frequency: Real) -> Real:
+        """After Hecht and Guida. It is flat below 10⁻⁴, where its terms would cancel."""
+        angle = np.pi * np.maximum(frequency, 1e-4)
+        above = sum(weight * np.cos(k * angle) for k, weight in enumerate(_MILLER_TERMS))
+        return np.maximum(above, 0) / (angle**2 * (17 + 8 * np.cos(8 * angle)))
 
     def _bits(self, pairs: Pairs) -> Flags:
         return (pairs == 1) | (pairs == 256)

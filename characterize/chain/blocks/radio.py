@@ -135,6 +135,46 @@ class Ask(Radio):
         return self._envelope(sent, len(chips)) > self._middle
 
 
+class HystereticAsk(Radio):
+    """A receiver that a step of the envelope flips, if it is over `least_depth`, and then holds.
+
+    It has no matched filter: it sees the noise `looks` times in a bit, each time afresh, and
+    any of those can flip it. An error stands until the bits change.
+
+    >>> HystereticAsk(1e6, 0.04, least_depth=0.05, looks=20).error_rate > 0.3  # too shallow
+    True
+    """
+
+    def __init__(
+        self, snr: float, depth: float, *, least_depth: float, looks: float, seed: int = 0
+    ) -> None:
+        super().__init__(snr, seed=seed)
+        sigma = math.sqrt(looks) / self._amplitude
+        self._missed = float(special.ndtr((least_depth - depth) / sigma))
+        stray = min(float(special.ndtr(-least_depth / sigma)), 0.5 - 1e-12)
+        #: The chance of an odd number of flips in half a bit.
+        self._flipped = -math.expm1(looks / 2 * math.log1p(-2 * stray)) / 2
+        self._sent = self._held = True
+
+    @property
+    def error_rate(self) -> float:
+        """For random bits: the chance that is the same from one bit's middle to the next's."""
+        flipped, missed = self._flipped, self._missed
+        kept, carried = 1 - 2 * flipped, (1 - missed) / 2
+        return (flipped + kept * (carried * flipped + missed / 2)) / (1 - kept**2 * carried)
+
+    def detect(self, chips: Bits) -> Flags:
+        chances = self._flipped, self._missed, self._flipped
+        heard = np.empty(len(chips), bool)
+        for index, (before, missed, after) in enumerate(
+            self._rng.random((len(chips), 3)) < chances
+        ):
+            sent, held = bool(chips[index]), self._held ^ before
+            self._held = (sent if sent != self._sent and not missed else held) ^ after
+            self._sent, heard[index] = sent, self._held
+        return heard
+
+
 class Link:
     """Frames payloads, codes them, sends them and finds them again, counting what goes wrong.
 

@@ -111,11 +111,18 @@ class Servo:
         words = [np.interp(v, levels, steps) for v, levels in zip(volts, self._levels, strict=True)]
         self.word = np.minimum(words, self._top)
 
-    def process(self, volts: Real) -> Codes:
-        """From (channels, n) volts to signed codes."""
+    def process(
+        self, volts: Real, references: Real | None = None, windows: Real | None = None
+    ) -> Codes:
+        """From (channels, n) volts to signed codes.
+
+        The DAC's reference, and the time for which the counters run, are relative, of shape (n,).
+        """
+        ones = np.ones(volts.shape[1])
         codes, beyond, at_end, squares = _follow(
-            by_time(volts), self._levels, self._gains, self._curve, self._modulator, self._adc,
-            self.word, self._per_code, self._top, *self._range,
+            by_time(volts), ones if references is None else references,
+            ones if windows is None else windows, self._levels, self._gains, self._curve,
+            self._modulator, self._adc, self.word, self._per_code, self._top, *self._range,
         )  # fmt: skip
         for tally, events in ((self.adc_clipping, beyond), (self.dac_clipping, at_end)):
             tally.events, tally.chances = tally.events + events, tally.chances + codes.size
@@ -125,8 +132,9 @@ class Servo:
 
 @compiled
 def _follow(
-    inputs: Real, levels: Real, gains: Real, curve: Curve, modulator: DeltaSigma,
-    adc: OscillatorAdc, word: Real, per_code: float, top: float, low: float, high: float,
+    inputs: Real, references: Real, windows: Real, levels: Real, gains: Real, curve: Curve,
+    modulator: DeltaSigma, adc: OscillatorAdc, word: Real, per_code: float, top: float, low: float,
+    high: float,
 ) -> tuple[Codes, int, int, float]:  # fmt: skip
     """The codes, how often the ADC and the DAC were out of range, and the modulator's error."""
     codes, beyond, at_end, squares = np.empty(inputs.shape, np.int64), 0, 0, 0.0
@@ -137,8 +145,8 @@ def _follow(
             lower = int(word[c])
             duty[c] = word[c] - lower
             # The amplifier sees the two levels in turn, never their mean.
-            amplified[c] = inputs[n, c] - levels[c, lower]
-            amplified[count + c] = inputs[n, c] - levels[c, lower + 1]
+            amplified[c] = inputs[n, c] - references[n] * levels[c, lower]
+            amplified[count + c] = inputs[n, c] - references[n] * levels[c, lower + 1]
         upper_share = modulated(modulator, duty)
         look_up(curve, amplified)
         for c in range(count):
@@ -148,7 +156,8 @@ def _follow(
         look_up(first, cycles[0])
         look_up(second, cycles[1])
         for c in range(count):
-            a, b = phases[0, c] + cycles[0, c], phases[1, c] + cycles[1, c]
+            a = phases[0, c] + windows[n] * cycles[0, c]
+            b = phases[1, c] + windows[n] * cycles[1, c]
             a, b = a - _WRAP * np.floor(a / _WRAP), b - _WRAP * np.floor(b / _WRAP)
             codes[n, c] = (int(a) - int(b) - last[c] + _HALF) % _WRAP - _HALF
             phases[0, c], phases[1, c], last[c] = a, b, int(a) - int(b)

@@ -1,5 +1,6 @@
-"""The paths by which ripple, phase noise and a converter's errors reach the signal."""
+"""The paths by which ripple, phase noise, a converter's errors and a carrier reach the signal."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,6 +15,7 @@ from characterize.spice.simulator import simulator
 from characterize.testbenches.amplifiers.amplifier.fixture import outputs, small_signal_deck
 from characterize.testbenches.common.switched import OUTPUT
 from characterize.testbenches.switching.vco.phase import first_ring
+from pyspice_cells.element import MAIN_VALUE
 from pyspice_cells.variation import sampled
 
 _RIPPLE_SWEEP = (1.0, 1e9, 5)  # Hz, up to twice a carrier, and points a decade
@@ -22,6 +24,7 @@ _RING_OFFSETS, _CARRIER_OFFSETS = np.geomspace(0.1, 1e5, 13), np.geomspace(1e3, 
 #: At the testbench's tighter ones, ngspice cannot restart a tank from a given state.
 _TANK_OPTIONS = {"reltol": 1e-4, "chgtol": 1e-16}
 _SWINGS = 0.1  # of the supply
+_LARGEST_SHARE = 127 / 128  # the middle of the bisection's last step
 
 
 def keep_supply_gain(cell: Keeper) -> None:
@@ -52,6 +55,46 @@ def keep_converter(cell: Keeper) -> None:
     cell.keep(
         "inl_curve_lsb", Lookup.from_arrays(*cell.series("inl")), "in steps, against the code"
     )
+
+
+def keep_dac(cell: Keeper) -> None:
+    """A switched one gives a charge, which its testbench reads across a load of its own."""
+    keep_converter(cell)
+    settings = cell.design.settings
+    if settings.reading == "level":
+        return
+    parts = cell.dut.cell.elements.values()
+    own = [p.values[MAIN_VALUE["c"]] for p in parts if p.letter == "c" and OUTPUT[0] in p.nodes]
+    if own:
+        farads = settings.c_load + sum(own) * (not settings.virtual_ground)
+        cell.keep("step_c", abs(cell.found.metrics["lsb_v"]) * farads, "lsb_v, as a charge")
+
+
+def keep_sequencer(cell: Keeper) -> None:
+    share = cell.found.metrics["width_s"] * cell.design.settings.clock_frequency
+    cell.keep("duty", share, "of a slot, for which its channel is selected")
+
+
+def keep_power_path(cell: Keeper) -> None:
+    seconds = cell.found.metrics["output_resistance_ohm"] * cell.design.settings.reservoir
+    cell.keep("tau_s", seconds, "of the reservoir, with output_resistance_ohm")
+
+
+def keep_modulator(cell: Keeper) -> None:
+    settings = cell.design.settings
+    watts = settings.amplitude**2 / (8 * settings.resistance)
+    cell.keep("available_w", watts, "from the antenna, at those swings", origin="design")
+
+
+def keep_clock(cell: Keeper) -> None:
+    cell.keep("amplitude_v", cell.design.settings.amplitude, "of the carrier", origin="design")
+
+
+def keep_demodulator(cell: Keeper) -> None:
+    found = cell.found.metrics
+    share = min(found["least_depth"] / cell.design.settings.depth, _LARGEST_SHARE)
+    note = "of a pole that passes least_depth of a step after delay_s"
+    cell.keep("tau_s", found["delay_s"] / -math.log1p(-share), note)
 
 
 def keep_ring_noise(cell: Keeper) -> None:

@@ -50,15 +50,25 @@ class _Extracting(Design):
         bench, recipe = self.unguarded_testbench(), recipe_for(self.builder.kind)
         metrics = [key for key in recipe.metrics if key in bench.metrics]
         found = bench.run(dut, metrics, detail=bool(recipe.more))
-        if found.status != "ok":
-            return Outcome(found.status, found.cause, findings=found.findings)
-        cell = Keeper(self, dut, found)
-        for key, value in found.metrics.items():
-            cell.keep(key, value)
-        if recipe.more:
-            recipe.more(cell)
-        warnings = tuple(cell.warnings)
-        return Extracted(warnings=warnings, findings=found.findings, values=cell.values)
+        return _kept(self, dut, found)
+
+
+def _kept(design: Design, dut: Dut[Any], found: Outcome) -> Outcome:
+    if found.status != "ok":
+        return Outcome(found.status, found.cause, findings=found.findings)
+    cell, recipe = Keeper(design, dut, found), recipe_for(design.builder.kind)
+    for key in recipe.metrics:
+        if key in found.metrics:
+            cell.keep(key, found.metrics[key])
+    if recipe.more:
+        recipe.more(cell)
+    return Extracted(warnings=tuple(cell.warnings), findings=found.findings, values=cell.values)
+
+
+def _batch(design: Design, die: Point) -> Batch:
+    if recipe_for(design.builder.kind).by_default_run and not (design.others or design.own):
+        return Batch(design, [die], design.unguarded_testbench().default_metrics(), detail=True)
+    return Batch(_Extracting(**fields_of(design)), [die], (_EXTRACTION,))
 
 
 def extract_cells(requests: Sequence[Request], run: Run) -> list[Extracted]:
@@ -68,8 +78,7 @@ def extract_cells(requests: Sequence[Request], run: Run) -> list[Extracted]:
     for design, die in requests:
         known = design_fingerprint(design)
         places.append(((known, die.sample, die.seed), known))
-        job = _Extracting(**fields_of(design))
-        batches.setdefault(places[-1][0], Batch(job, [die], (_EXTRACTION,)))
+        batches.setdefault(places[-1][0], _batch(design, die))
     for design, _ in requests:  # last, as their many short points fill the cores evenly
         recipe = recipe_for(design.builder.kind)
         samples = [Point(sample=k, variation="mismatch") for k in range(recipe.samples)]
@@ -84,6 +93,8 @@ def extract_cells(requests: Sequence[Request], run: Run) -> list[Extracted]:
 
 def _joined(request: Request, own: Outcome, samples: list[Outcome]) -> Extracted:
     design, die = request
+    if own.status == "ok" and not isinstance(own, Extracted):
+        own = _kept(design, design.dut(), own)
     if not isinstance(own, Extracted):
         return Extracted(own.status, f"{design.name}: {own.cause}", findings=own.findings)
     good = [each.metrics for each in samples if each.status == "ok"]

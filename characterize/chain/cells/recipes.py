@@ -8,13 +8,20 @@ from characterize.chain.blocks.delta import BITS
 from characterize.chain.cells.amplifier_fit import keep_amplifier
 from characterize.chain.cells.couplings import (
     keep_carrier_noise,
+    keep_clock,
     keep_converter,
+    keep_dac,
+    keep_demodulator,
+    keep_modulator,
+    keep_power_path,
     keep_rectifier,
     keep_regulator,
     keep_ring_noise,
+    keep_sequencer,
 )
 from characterize.chain.cells.keeping import Keeper, smooth_lookup
 from characterize.chain.extraction import Lookup
+from pyspice_cells.element import MAIN_VALUE
 
 _UNITS = 2 ** (BITS - 1)  # capacitors on each side of the delta loop's converters
 
@@ -28,9 +35,20 @@ class Recipe:
     #: What mismatch samples measure, and how many are drawn.
     spread: tuple[str, ...] = ()
     samples: int = 0
+    #: `more` simulates nothing, and the metrics take every default analysis. So the cell's own
+    #: default run serves, which the report has in the cache.
+    by_default_run: bool = False
+
+
+def _keep_reference(cell: Keeper) -> None:
+    """What turns a feedback DAC's charge, and its supply's ripple, into volts at the input."""
+    cell.keep("supply_v", cell.design.conditions.supply, origin="design")
+    if part := cell.dut.cell.elements.get("c_in_a"):
+        cell.keep("c_in_f", part.values[MAIN_VALUE["c"]], "on this die", origin="design")
 
 
 def _chopper_amplifier(cell: Keeper) -> None:
+    _keep_reference(cell)
     noise = Lookup.from_arrays(*cell.series("noise", "chopped"))
     cell.keep("noise_v_rthz", noise, "input-referred, choppers running")
     cell.keep_static_curve()
@@ -47,6 +65,7 @@ def _chopper_amplifier(cell: Keeper) -> None:
 
 
 def _charge_sampler(cell: Keeper) -> None:
+    _keep_reference(cell)
     for mode in ("normal", "suppressing"):
         gain = Lookup.from_arrays(*cell.series("common_mode", mode))
         cell.keep(f"{mode}_gain", gain, "relative, against a common-mode step")
@@ -98,9 +117,24 @@ _RECIPES = {
     "vco": Recipe(("gain_hz_per_v", "power_w", "driver_noise_vrms"), _vco),
     "rectifier": Recipe(("efficiency", "link_efficiency", "iout_a", "ripple_vpp"), keep_rectifier),
     "regulator": Recipe(("efficiency", "psrr_db"), keep_regulator),
-    "adc": Recipe(("lsb_v", "inl_lsb", "noise_vrms", "energy_j"), keep_converter),
-    "dac": Recipe(("lsb_v", "inl_lsb", "energy_j", "power_w"), keep_converter),
-    "fsk_oscillator": Recipe(("carrier_hz", "deviation_hz"), keep_carrier_noise),
+    "power_path": Recipe(
+        ("vout_v", "efficiency", "link_efficiency", "output_resistance_ohm", "backscatter_step_a"),
+        keep_power_path,
+    ),
+    "adc": Recipe(
+        ("lsb_v", "inl_lsb", "noise_vrms", "energy_j"), keep_converter, by_default_run=True
+    ),
+    "dac": Recipe(
+        ("lsb_v", "zero_code_v", "inl_lsb", "settling_s", "energy_j", "power_w"), keep_dac,
+        by_default_run=True,
+    ),
+    "sequencer": Recipe(("width_s", "power_w"), keep_sequencer),
+    "fsk_oscillator": Recipe(("carrier_hz", "deviation_hz", "power_w"), keep_carrier_noise),
+    "backscatter_modulator": Recipe(
+        ("modulation_loss_db", "swing_low_v", "swing_high_v", "energy_j", "power_w"), keep_modulator
+    ),
+    "clock_recovery": Recipe(("clock_hz", "jitter_s", "least_amplitude_v", "power_w"), keep_clock),
+    "demodulator": Recipe(("least_depth", "delay_s", "bit_rate_bps", "power_w"), keep_demodulator),
     "doubler": Recipe(("pin_w",)),
 }  # fmt: skip
 

@@ -56,7 +56,8 @@ PROBES = (
             "bit_rate_bps": "Bit rate",
             "crosstalk_db": "Crosstalk between channels",
             "ripple_vrms": "Supply ripple, referred to the input",
-            "ripple_alias_hz": "Where the ripple's strongest part falls",
+            "ripple_alias_hz": "Where the ripple's strongest sine falls",
+            **probes.CARRIER_TITLES,
         },
     ),
 )

@@ -10,6 +10,7 @@ from characterize.chain.blocks.filters import FAITHFUL_BAND
 from characterize.chain.blocks.noise import band_rms
 from characterize.chain.spectra import Spectra, Tone, thinned
 from characterize.chain.stages.supply import alias
+from characterize.chain.stages.wire import BACKSCATTER, Wire
 from characterize.chain.streams import Density, generator
 from characterize.chain.trial import FREQUENCY, Findings, Trial
 from characterize.spice.results import Real
@@ -24,6 +25,14 @@ _SMALL_SIGNAL = 100e-6  # V, peak: far above a converter's step, and far below a
 _RESPONSE_RANGE = 50  # dB; further down, the converter's error hides the tones
 _LEVEL_SIGMA = 0.3e-3  # V
 _MOST_BINS = 2000
+_SAME_SUPPLY = 0.02
+
+CARRIER_TITLES = {
+    "supply_v": "Regulated supply",
+    "jitter_s": "Jitter of the clock",
+    "clock_margin_db": "Carrier, over the least that gives a clock",
+    "command_error_rate": "Bit error rate of the commands, in theory",
+}
 
 
 def noise_spectra(trial: Trial) -> tuple[Spectra, dict[str, Density]]:
@@ -124,13 +133,8 @@ def measure_budgets(trial: Trial, findings: Findings) -> None:
     findings.add("bit_rate_bps", "Bit rate", trial.plan.bit_rate)
     if wire.crosstalk:
         findings.add("crosstalk_db", "Crosstalk between channels", 20 * math.log10(wire.crosstalk))
-    if wire.ripple:
-        rms = math.hypot(*(line.peak for line in wire.ripple)) / math.sqrt(2)
-        hertz = alias(max(wire.ripple, key=lambda line: line.peak).frequency, trial.plan.rate)
-        findings.add("ripple_vrms", "Supply ripple, referred to the input", rms)
-        findings.add("ripple_alias_hz", "Where the ripple's strongest part falls", hertz)
-    elif trial.system.supply.ripple:
-        findings.warnings.append("supply.ripple has no effect: no cell's rejection of it is known")
+    _measure_ripple(trial, wire, findings)
+    _measure_carrier(trial, wire, findings)
     if trial.extraction.failures:
         return
     consumers = trial.system.supply.budget(wire.consumers, trial.extraction)
@@ -149,6 +153,41 @@ def measure_budgets(trial: Trial, findings: Findings) -> None:
     ]
     rows.append({"block": "sum", "power_w": total, "share_percent": 100.0, "origin": None})
     findings.tables["power_budget"] = Table("Power by block", rows)
+
+
+def _measure_ripple(trial: Trial, wire: Wire, findings: Findings) -> None:
+    parts = [line.peak / math.sqrt(2) for line in wire.ripple]
+    if BACKSCATTER in wire.noise:
+        parts.append(band_rms(wire.noise[BACKSCATTER], trial.plan.noise_band))
+    if parts:
+        findings.add("ripple_vrms", "Supply ripple, referred to the input", math.hypot(*parts))
+    if wire.ripple:
+        hertz = alias(max(wire.ripple, key=lambda line: line.peak).frequency, trial.plan.rate)
+        findings.add("ripple_alias_hz", "Where the ripple's strongest sine falls", hertz)
+    elif trial.system.supply.ripple:
+        findings.warnings.append("supply.ripple has no effect: no cell's rejection of it is known")
+
+
+def _measure_carrier(trial: Trial, wire: Wire, findings: Findings) -> None:
+    """The supply, the clock and the commands that come from it."""
+    supply = trial.system.supply
+    level = wire.number(f"{supply.path}.vout_v", 0.0) or None
+    found = {"supply_v": level, "jitter_s": wire.setup.jitter or None, **wire.figures}
+    for key, title in CARRIER_TITLES.items():
+        findings.add(key, title, found.get(key))
+    findings.warnings += wire.warnings
+    for cell in trial.system.in_path:
+        simulated = wire.number(f"{cell}.supply_v", 0.0)
+        if level and simulated and abs(level / simulated - 1) > _SAME_SUPPLY:
+            findings.warnings.append(
+                f"{supply.path} gives {engineering(level, 'V', 3)}, but {cell} was simulated, and "
+                f"is modelled, at a supply of {engineering(simulated, 'V', 3)}"
+            )
+    if (clock := wire.number(f"{supply.clock}.clock_hz", math.inf)) < 0.99 * trial.plan.bit_rate:
+        findings.warnings.append(
+            f"{supply.clock} gives {engineering(clock, 'Hz', 3)}, which is below the bit rate; "
+            "the samples are modelled at the system's own rate"
+        )
 
 
 def _corner(frequency: Real, gain: Real) -> float | None:

@@ -17,7 +17,7 @@ from characterize.chain.blocks.filters import HeldFilter
 from characterize.chain.blocks.noise import summed
 from characterize.chain.extraction import Extraction, Lookup
 from characterize.chain.stages.stage import Stage, expect_analog
-from characterize.chain.stages.wire import Line, Outline, Ripple, Wire
+from characterize.chain.stages.wire import BACKSCATTER, Line, Outline, Ripple, Wire
 from characterize.chain.streams import Backlog, Density, generator
 from characterize.chain.transfer import Transfer
 from characterize.spice.results import Real
@@ -130,6 +130,10 @@ class AmplifierStage(_Linear):
         return AmplifierModel.from_extraction(extraction, self.cell)
 
     def connect(self, name: str, wire: Wire) -> None:
+        if wire.outline.is_continuous and (own := wire.backscatter_of(self.cell, wire.gain)):
+            wire.unsampled[BACKSCATTER] = summed(
+                [own, wire.unsampled.get(BACKSCATTER, np.zeros_like)]
+            )
         self._connect(name, wire, wire.ripple_of(self.cell, wire.gain), is_circuit=True)
         wire.polarity *= wire.number(f"{self.cell}.polarity", 1.0)
         count = self.powered or math.ceil(wire.outline.channels / wire.outline.slots)

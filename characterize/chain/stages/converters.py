@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from characterize.chain.blocks.converter import SarConverter
+from characterize.chain.blocks.converter import Aperture, SarConverter
 from characterize.chain.blocks.electrode import Level, Share
 from characterize.chain.blocks.multiplexer import Multiplexer
 from characterize.chain.blocks.noise import white
@@ -26,9 +26,10 @@ _SCANS = 16  # after which what one channel leaves in the others has settled
 class MultiplexerStage(Stage):
     """Its switches are those of a `cell`, or have the `tau` and the `isolation_db` given."""
 
-    cells: ClassVar[Mapping[str, str]] = {"cell": "serializer"}
+    cells: ClassVar[Mapping[str, str]] = {"cell": "serializer", "logic": "sequencer"}
 
     cell: str = ""
+    logic: str = ""  # a cell that gives the share of a slot in which a switch is closed
     slots: Count | None = None  # channels on one wire; all by default
     clock: Hertz | None = None  # slots a second; it can stand for the system's rate
     tau: Seconds | None = None
@@ -53,7 +54,10 @@ class MultiplexerStage(Stage):
             pedestal = wire.number(f"{self.cell}.pedestal_v")
             count = math.ceil(wire.outline.channels / slots)
             wire.draw(self.title or name, f"{self.cell}.power_w", count)
-        memory = math.exp(-1 / (wire.outline.rate * slots * tau)) if tau else 0.0
+        closed = wire.number(f"{self.logic}.duty", 1.0) / (wire.outline.rate * slots)
+        if wire.knows(self.logic):
+            wire.draw(self.logic, f"{self.logic}.power_w")
+        memory = math.exp(-closed / tau) if tau else 0.0
         leak = 0.0 if isolation is None else 10 ** (-isolation / 20) / max(slots - 1, 1)
         self._groups = [
             Multiplexer(slots, memory=memory, leak=leak, pedestal=pedestal)
@@ -130,6 +134,7 @@ class AdcStage(Stage):
             noise=noise * setup.noisy,
         )  # fmt: skip
         self._channels, self._chosen = Demultiplexer(wire), slice(None)
+        self._aperture = Aperture(setup.jitter, rate, setup.seed) if setup.jitter else None
         if self.channel:
             if wire.powered and self.channel > wire.powered:
                 raise InputError(f"{name}: expected a channel among the {wire.powered} powered")
@@ -145,4 +150,5 @@ class AdcStage(Stage):
         return 0.0 if wire.knows(self.cell) else self.power
 
     def process(self, samples: Real) -> Codes:
-        return self._adc.process(self._channels.process(samples)[self._chosen])
+        volts = self._channels.process(samples)[self._chosen]
+        return self._adc.process(self._aperture.process(volts) if self._aperture else volts)

@@ -21,7 +21,8 @@ from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.multiplexer import Multiplexer
 from characterize.chain.blocks.noise import ColouredNoise, folded, white
 from characterize.chain.extraction import Extraction
-from characterize.chain.stages.stage import Stage, expect_first
+from characterize.chain.stages.feedback import Reference, dac_step
+from characterize.chain.stages.stage import Copy, Stage, expect_first
 from characterize.chain.stages.wire import Outline, Ripple, Wire
 from characterize.chain.streams import Backlog, Codes, Density, Flags, generator
 from characterize.chain.transfer import Transfer
@@ -29,7 +30,7 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.results import Real
 from characterize.study.design.model import Design
 from pyspice_cells.errors import InputError
-from pyspice_cells.units import Ratio
+from pyspice_cells.units import Ratio, engineering
 
 _RAMP_ROWS, _RAMP_SAMPLES = 32, 512
 _WINDOW_LOBES = 8  # of the integrator's sinc, over which the electrode's noise is folded
@@ -49,7 +50,7 @@ class DeltaStage(Stage):
 
     sampler: str
     comparator: str
-    #: Cells that give the converters' nonlinearity and energy, and the ADC's step and noise.
+    #: Cells that give the converters' step, nonlinearity and energy, and the ADC's noise.
     adc: str = ""
     dac: str = ""
     threshold: Ratio = 0.55  # in DAC steps: a larger residue moves the DAC
@@ -62,6 +63,9 @@ class DeltaStage(Stage):
     def __post_init__(self) -> None:
         if self.lms_step > 1:
             raise InputError(f"lms_step: expected at most 1, got {self.lms_step:g}")
+
+    def copies(self) -> list[Copy]:
+        return [Copy(self.adc, "comparator", self.comparator)]
 
     def outline(self, outline: Outline) -> None:
         expect_first(outline)
@@ -91,13 +95,19 @@ class DeltaStage(Stage):
         )
         wire.crosstalk = 10 ** (number("crosstalk_db") / 20)
         self._multiplexer = Multiplexer(outline.channels, memory=wire.crosstalk)
-        self.gain, self.dac_step = 10 ** (number("gain_db") / 20), number("dac_step_v")
+        self.gain = 10 ** (number("gain_db") / 20)
+        self.dac_step = dac_step(wire, self.sampler, self.dac)
+        self._check_settling(wire)
+        #: The DAC's code for no charge. One with a sign bit has such a code.
+        self._zero = TOP / 2
+        if f"{self.dac}.step_c" in setup.extraction.values:
+            self._zero = -wire.number(f"{self.dac}.zero_code_v") / wire.number(f"{self.dac}.lsb_v")
         offset, leak = generator(seed, "spread").standard_normal(2) * setup.mismatched
         self._offset = offset * number("offset_sigma_v")
         self._leak = leak * 10 ** (-wire.number(f"{self.sampler}.cmrr_db", np.inf) / 20)
         self.loop, self._done = self.new_loop(), 0
         self.adc_step = self._new_adc().step / self.gain
-        self.nominal = Decoder((np.arange(TOP + 1) - TOP / 2) * self.dac_step, self.adc_step)
+        self.nominal = Decoder((np.arange(TOP + 1) - self._zero) * self.dac_step, self.adc_step)
         self._noises = {
             name: ColouredNoise(density, self._rate, count, generator(seed, name))
             for name, density, count in (
@@ -106,8 +116,11 @@ class DeltaStage(Stage):
                 ("electrodes", self._integrated(wire.pickup.noise_density), setup.channels),
             )
         }
-        self._rng, wire.ripple = generator(seed, "suppression"), wire.ripple_of(self.sampler)
-        self._ripple = Ripple(wire.ripple, self._rate, setup.channels, generator(seed, "ripple"))
+        self._rng, self._edges = generator(seed, "suppression"), generator(seed, "jitter")
+        lines = wire.ripple_of(self.sampler)
+        self._ripple = Ripple(lines, self._rate, setup.channels, generator(seed, "ripple"))
+        self._reference = Reference(wire, self.sampler, lambda _: 1.0)
+        wire.ripple = self._reference.beside(lines)
         self.decoder = self.calibrated() if self.calibrate else self.nominal
         wire.clipping["DAC"], wire.slope_overload = self.loop.clipping, self.loop.overload
         wire.noise = self._noise_sources(wire.pickup.electrodes.noise_density)
@@ -142,7 +155,11 @@ class DeltaStage(Stage):
         if setup.noisy:
             self._add_circuit_noise(volts, suppressing)
         templates = taps if self.templates else None
-        return self.loop.process(volts, self._gains(common, suppressing), templates)
+        gains = self._gains(common, suppressing)
+        if setup.jitter:  # each of the window's two edges has its own
+            spread = math.sqrt(2) * setup.jitter / self._number("window_s")
+            gains *= 1 + spread * self._edges.standard_normal(count)
+        return self.loop.process(volts, gains, templates, self._reference.take(count))
 
     def new_loop(self) -> DeltaLoop:
         """On the same die, with fresh state."""
@@ -152,7 +169,7 @@ class DeltaStage(Stage):
             self.dac, TOP + 1
         )
         return DeltaLoop(
-            levels=(units - units[-1] / 2) * self.dac_step,
+            levels=(units - np.interp(self._zero, range(TOP + 1), units)) * self.dac_step,
             curve=setup.extraction.lookup(f"{self.sampler}.static_curve_v"),
             adc=adc,
             codes_per_step=self.dac_step * self.gain / adc.step,
@@ -174,13 +191,24 @@ class DeltaStage(Stage):
             raise SimulationError("unmeasurable", "the ADC is saturated, so no DAC weight shows")
         return decoder
 
+    def _check_settling(self, wire: Wire) -> None:
+        slot = 1 / (wire.outline.rate * wire.outline.channels)
+        needed, reset = wire.number(f"{self.dac}.settling_s", 0.0), slot - self._number("window_s")
+        if needed > reset:
+            wire.warnings.append(
+                f"{self.dac} takes {engineering(needed, 's', 3)} to settle, and the reset lasts "
+                f"{engineering(reset, 's', 3)}; the samples are modelled as if it had settled"
+            )
+
     def _noise_sources(self, electrodes: Density) -> dict[str, Density]:
         times = 2 if self.cds else 1
         comparator = self._adc_noise() / self.gain
         sources = {
             "electrodes": self._integrated(electrodes),
             "front end, white": lambda f: times * self._white(f),
-            "comparator": white(math.sqrt(times) * comparator, self._rate),
+            "ADC" if self.setup.extraction.has_cell(self.adc) else "comparator": white(
+                math.sqrt(times) * comparator, self._rate
+            ),
             "quantisation": white(self.adc_step * math.sqrt(times / 12), self._rate),
         }
         return sources if self.cds else sources | {"front end, flicker": self._flicker}

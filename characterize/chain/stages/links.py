@@ -10,10 +10,18 @@ import numpy as np
 from characterize.chain.blocks import polled_frame
 from characterize.chain.blocks.framing import Frame, Hold, to_bits, to_words
 from characterize.chain.blocks.line_codes import LineCode, Manchester, Miller, prbs7
-from characterize.chain.blocks.radio import Ask, Backscatter, Fsk, Link, Radio, from_dbm
+from characterize.chain.blocks.radio import (
+    Ask,
+    Backscatter,
+    Fsk,
+    HystereticAsk,
+    Link,
+    Radio,
+    from_dbm,
+)
 from characterize.chain.stages.stage import Stage
 from characterize.chain.stages.wire import Outline, Setup, Wire
-from characterize.chain.streams import Backlog, Codes
+from characterize.chain.streams import Backlog, Codes, Density
 from characterize.spice.errors import SimulationError
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import BOLTZMANN, Code, Count, Ratio, Watts
@@ -21,6 +29,7 @@ from pyspice_cells.units import BOLTZMANN, Code, Count, Ratio, Watts
 _SYNC_WORD = f"{0xFAF320:024b}"
 _MOST_FRAME_BITS = 1_000_000
 _MOST_DECIBELS = 200
+_USUAL_LOSS = 10.0  # dB
 
 
 @dataclass(kw_only=True)
@@ -75,6 +84,11 @@ class CoderStage(Stage):
             return Frame("".join(f"{bit}{word}" for bit in prbs7(words)))
         return polled_frame.FRAME if self.frame == "polled" else Frame(_SYNC_WORD + word * words)
 
+    def density(self, outline: Outline) -> Density:
+        """Of its chips, as ±1, for random bits."""
+        code, rate = self.line_code(), self.chip_rate(outline) / self.chips
+        return lambda f: (code.spectrum(f / rate) if code else 2 * np.sinc(f / rate) ** 2) / rate
+
     def line_code(self) -> LineCode | None:
         return {"none": None, "manchester": Manchester(), "miller": Miller()}[self.code]
 
@@ -83,7 +97,9 @@ class CoderStage(Stage):
 class LinkStage(Stage):
     """A radio with white noise. A lost sample repeats the last good one."""
 
-    cells: ClassVar[Mapping[str, str]] = {"oscillator": "fsk_oscillator"}
+    cells: ClassVar[Mapping[str, str]] = {
+        "oscillator": "fsk_oscillator", "modulator": "backscatter_modulator",
+    }  # fmt: skip
     takes_codes: ClassVar[bool] = True
 
     modulation: Literal["fsk", "backscatter"] = "fsk"
@@ -97,12 +113,16 @@ class LinkStage(Stage):
     transmit_power: Watts | None = None
     gain_db: float = 0.0
     reader_noise_dbm_per_hz: float = -120.0
-    modulation_loss_db: float = 10.0
+    #: Left out, or 0 beside a modulator, it is that cell's, or else 10 dB.
+    modulation_loss_db: float | None = None
+    modulator: str = ""  # a cell that gives that loss, the carrier's swing, and `power`
 
     def __post_init__(self) -> None:
         needed = "received_dbm" if self.modulation == "fsk" else "transmit_power"
         if getattr(self, needed) is None:
             raise InputError(f"the key {needed!r} is missing")
+        if self.modulator and self.modulation != "backscatter":
+            raise InputError('modulator: expected it with modulation = "backscatter"')
         for key, value in vars(self).items():
             if "_db" in key and abs(value or 0) > _MOST_DECIBELS:
                 raise InputError(f"{key}: expected −200 to 200, got {value:g}")
@@ -114,6 +134,14 @@ class LinkStage(Stage):
             CoderStage().outline(outline)
         outline.is_sent = True
 
+    def given_power(self, wire: Wire) -> float:
+        return 0.0 if wire.knows(self.modulator) else self.power
+
+    @property
+    def available_power(self) -> float:
+        """At the implant's antenna, from the reader's carrier."""
+        return (self.transmit_power or 0.0) * 10 ** ((self.gain_db - self.loss_db) / 10)
+
     def radio(self, **keys: Any) -> Radio:
         """A fresh one, once the block is connected, with other values for some of its keys."""
         return replace(self, **keys)._radio(self.chip_rate, self._wire.setup)
@@ -122,7 +150,10 @@ class LinkStage(Stage):
         seed = setup.seed
         if self.transmit_power and self.modulation == "backscatter":
             returned = self.transmit_power * 10 ** (2 * (self.gain_db - self.loss_db) / 10)
-            noise = from_dbm(self.reader_noise_dbm_per_hz + self.modulation_loss_db)
+            loss = self.modulation_loss_db
+            if loss is None or (self.modulator and not loss):
+                loss = setup.extraction.number(f"{self.modulator}.modulation_loss_db", _USUAL_LOSS)
+            noise = from_dbm(self.reader_noise_dbm_per_hz + loss)
             return Backscatter(returned / (chip_rate * noise), seed=seed)
         dbm = (self.received_dbm or 0.0) - self.loss_db
         snr = from_dbm(dbm - self.noise_figure_db) / (chip_rate * BOLTZMANN * 290)
@@ -141,9 +172,21 @@ class LinkStage(Stage):
         self._bits, self._words = outline.bits, outline.words
         self.chip_rate = self._coder.chip_rate(outline)
         radio = self.radio()
+        if wire.knows(self.modulator):
+            wire.draw(self.title or name, f"{self.modulator}.power_w")
+            if not wire.has_clock(self._swing(wire)):
+                wire.warnings.append("the carrier is too weak to give a clock, so nothing is sent")
+                radio = Backscatter(0.0, seed=wire.setup.seed)
         self._link = wire.link = Link(self._coder.layout(outline), radio, self._coder.line_code())
         self._hold = Hold(np.full(len(wire.rows), 2 ** (outline.bits - 1)))
         wire.frames_flags = outline.has_flags
+
+    def _swing(self, wire: Wire) -> float:
+        """Across the chip, in the modulator's weaker state."""
+        least = min(wire.number(f"{self.modulator}.swing_{state}_v") for state in ("low", "high"))
+        return least * math.sqrt(
+            self.available_power / wire.number(f"{self.modulator}.available_w")
+        )
 
     def process(self, samples: Codes) -> Codes:
         scans = self._scans.whole_groups(samples, self._coder.samples)
@@ -173,9 +216,11 @@ class LinkStage(Stage):
 class CommandStage(Stage):
     """The command that configures the chip, as ASK on the power carrier. It must get through."""
 
+    cells: ClassVar[Mapping[str, str]] = {"demodulator": "demodulator"}
     takes_codes: ClassVar[bool] = True
 
-    snr_db: float = 40.0
+    demodulator: str = ""  # a cell, in place of a matched filter
+    snr_db: float = 40.0  # the carrier's energy in a bit, over the noise density
     depth: Ratio = 0.2
     threshold: Code = 0
     channel: Count = 1
@@ -190,10 +235,31 @@ class CommandStage(Stage):
     def connect(self, name: str, wire: Wire) -> None:
         powered = np.arange(polled_frame.FLAGS) < self.powered
         wanted = polled_frame.Configuration(self.threshold, self.channel - 1, powered)
-        radio = Ask(10 ** (self.snr_db / 10), self.depth, seed=wire.setup.seed)
+        radio = self._radio(wire)
+        wire.figures["command_error_rate"] = radio.error_rate
+        if wire.knows(self.demodulator):
+            wire.draw(self.demodulator, f"{self.demodulator}.power_w")
+        if not wire.has_clock(
+            (1 - self.depth) * wire.number(f"{wire.setup.clock}.amplitude_v", 0.0)
+        ):
+            raise SimulationError(
+                "unconfigured", f"at a depth of {self.depth:g}, a command's zeros stop the clock"
+            )
         heard = polled_frame.configure(wanted, radio)
         if heard is None or heard[:2] != wanted[:2] or (heard.powered != powered).any():
             raise SimulationError(
                 "unconfigured",
                 f"no command got through, at a bit error rate of {radio.error_rate:.2g}",
             )
+
+    def _radio(self, wire: Wire) -> Radio:
+        snr, seed = 10 ** (self.snr_db / 10), wire.setup.seed
+        if f"{self.demodulator}.least_depth" not in wire.setup.extraction.values:
+            return Ask(snr, self.depth, seed=seed)
+        least, tau, rate = (
+            wire.number(f"{self.demodulator}.{key}")
+            for key in ("least_depth", "tau_s", "bit_rate_bps")
+        )
+        # A pole passes as much noise as a mean over twice its time constant.
+        looks = max(1 / (2 * tau * rate), 1.0)
+        return HystereticAsk(snr, self.depth, least_depth=least, looks=looks, seed=seed)

@@ -12,14 +12,16 @@ from characterize.chain.blocks.filters import AnalogFilter
 from characterize.chain.blocks.noise import ColouredNoise, folded, summed, white
 from characterize.chain.blocks.servo import WORD_BITS, Servo
 from characterize.chain.extraction import Extraction
+from characterize.chain.stages.feedback import Reference, dac_step
 from characterize.chain.stages.stage import Stage, expect_first
-from characterize.chain.stages.wire import Line, Outline, Ripple, Wire
+from characterize.chain.stages.wire import BACKSCATTER, Line, Outline, Ripple, Wire
 from characterize.chain.streams import Backlog, Codes, Density, generator
 from characterize.chain.transfer import Transfer
 from characterize.spice.results import Real
 
 _MIDDLE = 2 ** (WORD_BITS - 1)
 _IMAGES = 32  # of the rate; the boxcar leaves nothing of the noise beyond
+_DATA_IMAGES = 2048  # but the regulator rejects least at the bit rate
 _TEST_TONE = 0.25e-3 * np.sin(2 * np.pi * np.arange(300) / 10)
 _TEST_SETTLING = 100  # samples
 
@@ -37,7 +39,7 @@ class ServoStage(Stage):
 
     amplifier: str
     oscillator: str
-    dac: str = ""  # a cell that gives the DAC's nonlinearity and its power
+    dac: str = ""  # a cell that gives the DAC's step, its nonlinearity and its power
     pole: Literal[1, 2, 4, 8] = 1  # Hz, of the high-pass response
     calibrate: bool = True  # equalise the channels' gains at start-up
     unit_sigma: Share = 0.0  # of the DAC's capacitors
@@ -66,15 +68,15 @@ class ServoStage(Stage):
         self._offsets = number("offset_sigma_v") * spread[:, :1]
         self._leaks = 10 ** (-number("cmrr_db", np.inf) / 20) * spread[:, 1:2]
         self._gains = 1 + number("gain_sigma") * spread[:, 2]
+        self.dac_step = dac_step(wire, self.amplifier, self.dac)
         self.servo, self._is_waiting = self._new_servo(), True
         sources = [self._averaged(wire.pickup.noise_density), *self._circuit_noise().values()]
+        if through_amplifier := wire.backscatter_of(self.amplifier):
+            sources.append(self._averaged(through_amplifier, _DATA_IMAGES))
         rng = generator(setup.seed, "noise")
         self._noise = ColouredNoise(summed(sources), self._rate, channels, rng)
-        wire.ripple = [
-            Line(f, v * float(abs(self._path(f) * np.sinc(f / self._rate).round(14))))
-            for f, v in wire.ripple_of(self.amplifier)
-        ]
-        self._ripple = Ripple(wire.ripple, self._rate, channels, generator(setup.seed, "ripple"))
+        self._connect_supply()
+        self._edges, self._last_edge = generator(setup.seed, "jitter"), 0.0
         calibrating = self.calibrate and setup.mismatched
         self.corrections = 1 / self._measured_gains() if calibrating else np.ones(channels)
         wire.decode = lambda codes: (codes - _MIDDLE) * (self._lsb * self.corrections[:, None])
@@ -91,7 +93,27 @@ class ServoStage(Stage):
         if self._is_waiting and means.shape[1]:
             self.servo.lock(means[:, 0])
             self._is_waiting = False
-        return self.servo.process(self._with_noise(means)) + _MIDDLE
+        count = means.shape[1]
+        references, windows = self._reference.take(count), self._windows(count)
+        return self.servo.process(self._with_noise(means), references, windows) + _MIDDLE
+
+    def _connect_supply(self) -> None:
+        def passed(hertz: float) -> float:
+            return float(abs(self._path(hertz) * np.sinc(hertz / self._rate).round(14)))
+
+        wire, setup = self._wire, self._wire.setup
+        lines = [Line(f, peak * passed(f)) for f, peak in wire.ripple_of(self.amplifier)]
+        self._ripple = Ripple(lines, self._rate, setup.channels, generator(setup.seed, "ripple"))
+        noise = setup.backscatter and self._averaged(setup.backscatter, _DATA_IMAGES)
+        self._reference = Reference(wire, self.amplifier, passed, noise)
+        wire.ripple = self._reference.beside(lines)
+
+    def _windows(self, count: int) -> Real:
+        """One edge of the clock ends a sample and starts the next."""
+        late = self._wire.setup.jitter * self._edges.standard_normal(count)
+        edges = np.append(self._last_edge, late)
+        self._last_edge = edges[-1]
+        return 1 + np.diff(edges) * self._rate
 
     def _number(self, key: str, if_absent: float | None = None) -> float:
         return self._wire.number(f"{self.amplifier}.{key}", if_absent)
@@ -109,15 +131,20 @@ class ServoStage(Stage):
         sources |= self._circuit_noise()
         sources["ΔΣ DAC"] = lambda f: differenced(f, self.servo.modulator_noise)
         sources["counters"] = lambda f: differenced(f, self._lsb / math.sqrt(3))  # two, read twice
+        supply = self._wire.setup.backscatter
+        if supply and (through_amplifier := self._wire.backscatter_of(self.amplifier)):
+            sources[BACKSCATTER] = self._averaged(
+                lambda f: through_amplifier(f) + self._reference.gain**2 * supply(f), _DATA_IMAGES
+            )
         return {block: outside_the_servo(density) for block, density in sources.items()}
 
     def _new_servo(self) -> Servo:
         setup, extraction = self._wire.setup, self._wire.setup.extraction
         shape = (setup.channels, round(self._number("dac_units")))
         mismatch = generator(setup.seed, "dac").standard_normal(shape) * setup.mismatched
-        units = self._number("dac_step_v") * (1 + self.unit_sigma * mismatch)
+        units = self.dac_step * (1 + self.unit_sigma * mismatch)
         levels = np.hstack([np.zeros((shape[0], 1)), np.cumsum(units, axis=1)])
-        levels += self._number("dac_step_v") * setup.inl(self.dac, levels.shape[1])
+        levels += self.dac_step * setup.inl(self.dac, levels.shape[1])
         a, b = (extraction.lookup(f"{self.oscillator}.ring_{ring}_hz") for ring in "ab")
         return Servo(
             levels=levels - levels[:, -1:] / 2,
@@ -131,11 +158,11 @@ class ServoStage(Stage):
             rng=generator(setup.seed, "phases"),
         )
 
-    def _averaged(self, density: Density) -> Density:
+    def _averaged(self, density: Density, images: int = _IMAGES) -> Density:
         """Through the filter and the ADC's boxcar, and folded."""
         path, rate = self._path, self._rate
         return folded(
-            lambda f: density(f) * abs(path(f) * np.sinc(f / rate)) ** 2, rate, _IMAGES * rate
+            lambda f: density(f) * abs(path(f) * np.sinc(f / rate)) ** 2, rate, images * rate
         )
 
     def _circuit_noise(self) -> dict[str, Density]:

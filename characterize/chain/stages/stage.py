@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -14,6 +14,14 @@ from pyspice_cells.errors import InputError
 from pyspice_cells.units import Unit
 
 Power = Annotated[float, Unit("W", "not negative")]
+
+
+class Copy(NamedTuple):
+    """The cell `holder` has the circuit of another `cell` in it, under the name `part`."""
+
+    holder: str
+    part: str
+    cell: str
 
 
 @dataclass(kw_only=True)
@@ -34,6 +42,10 @@ class Stage:
     def given_power(self, wire: Wire) -> float:
         """What `power` adds to the budget."""
         return self.power
+
+    def copies(self) -> list[Copy]:
+        """Among its cells. A change to either is made in both."""
+        return []
 
     def outline(self, outline: Outline) -> None:
         """Refuse a signal that it cannot take, and change the outline to that of its output."""

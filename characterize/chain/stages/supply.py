@@ -9,8 +9,9 @@ import numpy as np
 
 from characterize.chain.blocks.electrode import Level
 from characterize.chain.extraction import Extraction
-from characterize.chain.stages.stage import Power
+from characterize.chain.stages.stage import Copy, Power
 from characterize.chain.stages.wire import Consumer, Line
+from characterize.chain.streams import Density
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Hertz
 
@@ -21,14 +22,20 @@ class Supply:
 
     cells: ClassVar[Mapping[str, str]] = {
         "rectifier": "rectifier", "regulator": "regulator", "regulated": "", "unregulated": "",
+        "path": "power_path", "clock": "clock_recovery",
     }  # fmt: skip
 
     rectifier: str = ""
     regulator: str = ""
+    #: Those two and the antenna as one cell: the level, and what backscatter does to it.
+    path: str = ""
+    #: A cell that takes the clock from the carrier. It draws from the regulator.
+    clock: str = ""
     #: Other cells that draw power: from the regulator, and from the rectifier.
     regulated: tuple[str, ...] = ()
     unregulated: tuple[str, ...] = ()
-    #: The power of parts that have no circuit here, by name.
+    #: The power of parts that have no circuit here, by name. A cell that draws power replaces
+    #: its namesake, which so serves an extraction without that cell.
     loads: Mapping[str, Power] = field(default_factory=dict)
     #: At whose input the power is counted.
     counted_at: Literal["rectifier", "regulator"] = "rectifier"
@@ -39,6 +46,11 @@ class Supply:
     def __post_init__(self) -> None:
         if self.ripple and not self.ripple_frequency:
             raise InputError("a ripple needs its ripple_frequency")
+        if self.path and not (self.rectifier and self.regulator):
+            raise InputError("a path needs its rectifier and its regulator named too")
+
+    def copies(self) -> list[Copy]:
+        return [Copy(self.path, part, getattr(self, part)) for part in ("rectifier", "regulator")]
 
     def budget(self, blocks: list[Consumer], extraction: Extraction) -> list[Consumer]:
         """A converter's loss is taken at the efficiency that its own testbench finds."""
@@ -57,8 +69,12 @@ class Supply:
             )
             return [*loads, Consumer(f"{cell} loss", lost, "simulated")]
 
-        given = [Consumer(name, watts, "given") for name, watts in self.loads.items()]
-        loads = with_loss([*blocks, *drawn(self.regulated), *given], self.regulator)
+        cells = drawn(tuple(dict.fromkeys((*self.regulated, self.clock))))
+        simulated = {each.block for each in cells}
+        given = [
+            Consumer(k, watts, "given") for k, watts in self.loads.items() if k not in simulated
+        ]
+        loads = with_loss([*blocks, *cells, *given], self.regulator)
         loads += drawn(self.unregulated)
         return with_loss(loads, self.rectifier if self.counted_at == "rectifier" else "")
 
@@ -76,6 +92,17 @@ class Supply:
             return ()
         through = extraction.lookup(f"{self.regulator}.supply_gain").on_log_axes
         return tuple(Line(f, peak * float(through(np.array(f)))) for f, peak in lines)
+
+    def backscatter(self, extraction: Extraction, chips: Density) -> Density | None:
+        """The two states feed the reservoir unequally, so the chips, of ±1, show on the supply."""
+        step, gain = f"{self.path}.backscatter_step_a", f"{self.regulator}.supply_gain"
+        if not {step, gain} <= extraction.values.keys():
+            return None
+        ohms, tau = (
+            extraction.number(f"{self.path}.{k}") for k in ("output_resistance_ohm", "tau_s")
+        )
+        peak, through = extraction.number(step) * ohms / 2, extraction.lookup(gain).on_log_axes
+        return lambda f: chips(f) * (peak * through(f)) ** 2 / (1 + (2 * np.pi * f * tau) ** 2)
 
 
 def alias(frequency: float, rate: float) -> float:

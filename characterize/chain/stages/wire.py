@@ -1,5 +1,6 @@
 """What a block is connected to: the electrodes, and whatever the blocks before it have made."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,6 +14,9 @@ from characterize.chain.signals import Stimulation
 from characterize.chain.streams import Backlog, Codes, Density, Flags, Tally
 from characterize.spice.results import Real
 from pyspice_cells.errors import InputError
+
+#: In the noise budget.
+BACKSCATTER = "the supply, under backscatter"
 
 
 @dataclass(kw_only=True)
@@ -64,6 +68,10 @@ class Setup:
     #: On the supply of the amplifiers.
     ripple: tuple[Line, ...]
     channels: int
+    #: The noise that backscatter puts on that supply.
+    backscatter: Density | None = None
+    #: The cell that makes the clock.
+    clock: str = ""
     seed: int = 0
     #: The input's rate over the recorder's.
     oversampling: int = 1
@@ -71,6 +79,11 @@ class Setup:
     mismatched: bool = True
     #: An ideal source drives the inputs: no electrode, no mains and no stimulation.
     on_bench: bool = False
+
+    @property
+    def jitter(self) -> float:
+        """Of each edge of the clock, in seconds rms."""
+        return self.extraction.number(f"{self.clock}.jitter_s", 0.0) * self.noisy
 
     def inl(self, cell: str, codes: int) -> Real:
         """A converter's errors in steps, at so many codes from the middle of its own."""
@@ -164,6 +177,9 @@ class Wire:
     clipping: dict[str, Tally] = field(default_factory=dict)
     slope_overload: Tally | None = None
     link: Link | None = None
+    #: Metrics that follow from the blocks' values, and what a designer must know of those.
+    figures: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def number(self, name: str, if_absent: float | None = None) -> float:
         return self.setup.extraction.number(name, if_absent)
@@ -185,6 +201,22 @@ class Wire:
             Line(hertz, peak * float(through(np.array(hertz))) / gain_before)
             for hertz, peak in self.setup.ripple
         ]
+
+    def backscatter_of(self, cell: str, gain_before: float = 1.0) -> Density | None:
+        """The same, of the noise that backscatter puts on the supply."""
+        name, supply = f"{cell}.supply_gain", self.setup.backscatter
+        if supply is None or name not in self.setup.extraction.values:
+            return None
+        through = self.setup.extraction.lookup(name).on_log_axes
+        return lambda f: supply(f) * (through(f) / gain_before) ** 2
+
+    def has_clock(self, swing: float) -> bool:
+        """Whether a clock is recovered from a carrier of this peak. The margin is noted."""
+        if not (least := self.number(f"{self.setup.clock}.least_amplitude_v", 0.0)):
+            return True
+        margin = 20 * math.log10(max(swing / least, 1e-10))
+        self.figures["clock_margin_db"] = min(margin, self.figures.get("clock_margin_db", margin))
+        return margin >= 0
 
     def through_slots(self, passed: Callable[[Real], Real], slots: int) -> None:
         """Behind a multiplexer, the gain and the crosstalk depend on how far each slot settles."""

@@ -10,12 +10,14 @@ from characterize.chain.measuring import probes
 from characterize.chain.spectra import Tone
 from characterize.chain.stages import LinkStage, ServoStage
 from characterize.chain.systems.links import error_rates, prbs_errors
+from characterize.chain.systems.rejection import REJECTION, supply_rejection
 from characterize.chain.trial import FREQUENCY, TIME, Findings, Trial
 from characterize.testbenches.results import Axis, Curve, Row, Table
 
 METRICS = (
     "offset_range_v", "gain_spread_before_percent", "gain_spread_after_percent",
     "gain_sigma_percent", "conversion_efficiency", "link_margin_db", "prbs_errors",
+    "reader_power_w", "psrr_db",
 )  # fmt: skip
 _OFFSETS = (45e-3, 10e-3, -25e-3)
 _PRBS_BITS = 6_000_000
@@ -26,6 +28,7 @@ def study(trial: Trial, findings: Findings) -> None:
     _poles(trial, findings)
     _acquisition(trial, findings)
     _calibration(trial, findings)
+    findings.add("psrr_db", REJECTION, supply_rejection(trial, trial.plan.channels, dies=1))
     _power_link(trial, link, findings)
     _data_link(link, findings)
 
@@ -43,8 +46,7 @@ def _poles(trial: Trial, findings: Findings) -> None:
 
 def _acquisition(trial: Trial, findings: Findings) -> None:
     implant = trial.recorder(len(_OFFSETS), on_bench=True, mismatched=False).stage(ServoStage)
-    number, cell = trial.extraction.number, implant.amplifier
-    reach = number(f"{cell}.dac_step_v") * number(f"{cell}.dac_units") / 2
+    reach = implant.dac_step * trial.extraction.number(f"{implant.amplifier}.dac_units") / 2
     findings.add("offset_range_v", "Offset that the DAC cancels, either way", reach)
     steps, inputs = 120, np.repeat(np.array(_OFFSETS)[:, None], 50, axis=1)
     cancelled = np.zeros((len(_OFFSETS), steps))
@@ -83,15 +85,20 @@ def _power_link(trial: Trial, link: LinkStage, findings: Findings) -> None:
         return
     number, needed = trial.extraction.number, findings.metrics["power_w"]
     gain_db = link.gain_db - link.loss_db
-    available = link.transmit_power * 10 ** (gain_db / 10)
-    margin = 10 * math.log10(available / needed)
+    available, path = link.available_power, trial.system.supply.path
+    # The match passes only this share: in the matched state, its switch takes the rest.
+    share = number(f"{path}.link_efficiency", 1.0) / number(f"{path}.efficiency", 1.0)
+    margin = 10 * math.log10(available * share / needed)
     cells = (trial.system.supply.regulator, trial.system.supply.rectifier)
     efficiency = math.prod(number(f"{cell}.efficiency") for cell in cells if cell)
     findings.add("conversion_efficiency", "Efficiency of the rectifier and the LDO", efficiency)
     findings.add("link_margin_db", "Power at the antenna, over what is needed", margin)
+    least = link.transmit_power * 10 ** (-margin / 10)
+    findings.add("reader_power_w", "Least power of the reader", least)
     rows: list[Row] = [
         {"stage": "the reader transmits", "power_w": link.transmit_power},
         {"stage": f"available at the implant, after {-gain_db:g} dB", "power_w": available},
+        {"stage": "passed by the match", "power_w": available * share},
         {"stage": "needed at the rectifier", "power_w": needed},
         {"stage": "delivered to the circuits", "power_w": needed * efficiency},
     ]

@@ -10,18 +10,20 @@ from characterize.chain.blocks.delta import TOP, Conversions
 from characterize.chain.measuring import probes
 from characterize.chain.spectra import Tone, thinned
 from characterize.chain.stages import DeltaStage
+from characterize.chain.systems.rejection import REJECTION, supply_rejection
 from characterize.chain.trial import FREQUENCY, TIME, Findings, Trial
 from characterize.spice.results import Real
 from characterize.testbenches.results import Axis, Curve
 
 METRICS = (
     "channel_power_w", "range_vpp", "inl_before_lsb", "inl_after_lsb", "noise_cds_vrms",
-    "artifact_suppression_db", "cm_error_without_vrms", "cm_error_with_vrms",
+    "artifact_suppression_db", "cm_error_without_vrms", "cm_error_with_vrms", "psrr_db",
 )  # fmt: skip
 _VOLTS = Axis("At the input", "V")
 _THD_FREQUENCIES = np.array([2.0, 4, 8, 16, 32, 64, 128, 256])
 _THD_PEAKS = (0.2e-3, 90e-3)
 _ARTIFACT = {"stimulation.differential": 54e-3}
+_DIES = 32  # all channels share one amplifier, and so one offset
 _TRAINING = 8.0  # s
 _COMMON_MODE_ARTIFACT = {"stimulation.common_mode": 0.3}
 
@@ -36,6 +38,8 @@ def study(trial: Trial, findings: Findings) -> None:
     _thd_level(plain, findings)
     _templates(plain, findings)
     _common_mode(plain, findings)
+    uncalibrated = plain.with_block(DeltaStage, calibrate=False)
+    findings.add("psrr_db", REJECTION, supply_rejection(uncalibrated, 1, dies=_DIES))
 
 
 def _converted(trial: Trial, samples: Real, **options: Any) -> tuple[DeltaStage, Conversions]:

@@ -7,17 +7,18 @@ import numpy as np
 from characterize.measure.edges import rising_crossings
 from characterize.measure.power import Window
 from characterize.spice.errors import SimulationError
+from characterize.testbenches.common.clocked_noise import noise_warnings
 from characterize.testbenches.common.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
-from characterize.testbenches.radio.carrier import coil_ends
+from characterize.testbenches.radio.carrier import coil_ends, least_setting
 from pyspice_cells.element import capacitor
 from pyspice_cells.units import Count, Farads, Hertz, PositiveVolts
 
 _LEAD = 3.25  # carrier cycles, in which the dividers leave the state that they woke in
 _STEPS = 24
+_REMEMBERED = 0.75  # carrier cycles, at least
 _MOST_SLIP = 0.1  # of a carrier cycle, in a period of the clock
-_BISECTIONS = 6
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,34 @@ def _measure(dut: Fixture) -> dict[str, float]:
 
 
 def _measure_sensitivity(dut: Fixture) -> dict[str, float]:
+    return {"least_amplitude_v": least_setting(dut, "amplitude", _measure)}
+
+
+def _measure_jitter(dut: Fixture) -> dict[str, float]:
+    """Each edge follows one of the carrier's, and static logic forgets its noise in between.
+
+    So the noise is followed only from the carrier cycle before the edge's own.
+    """
+    from characterize.periodic import one_shot, sampled_noise
+
     dut.once(_measure)
-    fails, works = 0.0, dut.settings.amplitude
-    for _ in range(_BISECTIONS):
-        trial = (fails + works) / 2
-        try:
-            _measure(replace(dut, settings=replace(dut.settings, amplitude=trial), detail=False))
-            works = trial
-        except SimulationError as error:
-            if error.kind != "dead":
-                raise
-            fails = trial
-    return {"least_amplitude_v": works}
+    run, cycle, middle = _transient(dut), 1 / dut.settings.frequency, dut.supply / 2
+    waves = run.run()
+    rises = rising_crossings(waves.axis, waves["clk"], middle)
+    late = rises[rises > run.start][0]
+    start = (late / cycle - _REMEMBERED) // 1 * cycle
+    nodes = {node for part in dut.cell.elements.values() for node in part.nodes} & {*waves.vectors}
+    inner = sorted(nodes - {"0", "in_a", "in_b", "vdd", "vss"})
+    state = {node: float(np.interp(start, waves.axis, waves[node])) for node in inner}
+    deck = replace(run.deck, initial=state)
+    shot = one_shot(deck, late - start + cycle / 4, max_step=run.step)
+    clock = shot.wave("clk")
+    edge = float(rising_crossings(shot.time, clock, middle)[-1])
+    noise = sampled_noise(shot, "clk", edge)
+    dut.warn(*noise_warnings(dut, noise.error))
+    middles = (shot.time[1:] + shot.time[:-1]) / 2
+    slope = np.interp(edge, middles, np.diff(clock) / np.diff(shot.time))
+    return {"jitter_s": noise.output_vrms / slope}
 
 
 TESTBENCH = Testbench(
@@ -102,6 +119,7 @@ TESTBENCH = Testbench(
         Measurement(
             {"least_amplitude_v": "Least carrier amplitude"}, _measure_sensitivity, on_request=True
         ),
+        Measurement({"jitter_s": "Jitter of a rising edge"}, _measure_jitter, on_request=True),
     ),
     bias=lambda dut: _transient(dut).deck,
     scripts={"power": lambda dut: _transient(dut).script()},

@@ -10,7 +10,7 @@ from characterize.testbenches.common.switched import staircase
 from characterize.testbenches.common.transient import OPTIONS, Transient, stacked
 from characterize.testbenches.dut import Dut
 from characterize.testbenches.interface import Measurement, Testbench
-from characterize.testbenches.radio.carrier import coil_ends
+from characterize.testbenches.radio.carrier import coil_ends, least_setting
 from pyspice_cells.element import capacitor
 from pyspice_cells.errors import InputError
 from pyspice_cells.units import Count, Farads, Hertz, PositiveVolts, Ratio
@@ -102,6 +102,11 @@ TESTBENCH = Testbench(
                 "power_w": "Power",
             },
             _measure,
+        ),
+        Measurement(
+            {"least_depth": "Least depth of modulation"},
+            lambda dut: {"least_depth": least_setting(dut, "depth", _measure)},
+            on_request=True,
         ),
     ),
     bias=lambda dut: _transient(dut).deck,

@@ -28,6 +28,7 @@ from pyspice_cells.units import Count, Farads, Hertz, Ohms, PositiveVolts, engin
 
 _MOST_IMBALANCE = 0.015  # of the load's current; a timed rectifier's loops dither by nearly this
 _MOST_SAG = 0.02  # of the regulated voltage
+_RAISED = 0.05  # of the rectified voltage: enough to stand out from that dither
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,23 @@ def _measure_backscatter(dut: Fixture) -> dict[str, float]:
     }
 
 
+def _measure_source(dut: Fixture) -> dict[str, float]:
+    """The rectified node as a Norton source, from two short runs beside the steady state."""
+    steady, inner, half = dut.once(_steady), _as_rectifier(dut), _half_run(dut)
+
+    def beside(run: Run, probe: str) -> float:
+        return run.window.mean(run.waves[probe]) - steady.window.mean(steady.waves[probe])
+
+    raised = _run(dut, steady.end.moved_to(inner, (1 + _RAISED) * steady.end.vout), 2 * half, half)
+    if beside(raised, "i(v_out)") >= 0:
+        raise SimulationError("unmeasurable", "the rectifier gives no less into a higher voltage")
+    found = {"output_resistance_ohm": -beside(raised, "rail") / beside(raised, "i(v_out)")}
+    if dut.settings.antenna:
+        opened = _run(dut, steady.end, 2 * half, half, [(0, 1), (2 * half, 1)])
+        found["backscatter_step_a"] = beside(opened, "i(v_out)")
+    return found
+
+
 def _script(dut: Fixture) -> str:
     """Without `uic`: the operating point, with the slow nodes held, starts the regulator."""
     inner, half = _as_rectifier(dut), _half_run(dut)
@@ -213,6 +231,14 @@ TESTBENCH = Testbench(
                 "rectified_ripple_vpp": "Rectified ripple under backscatter",
             },
             _measure_backscatter,
+            on_request=True,
+        ),
+        Measurement(
+            {
+                "output_resistance_ohm": "Resistance of the rectified node",
+                "backscatter_step_a": "Current that the high-impedance state adds to it",
+            },
+            _measure_source,
             on_request=True,
         ),
     ),
