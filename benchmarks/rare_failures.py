@@ -1,6 +1,6 @@
 """The yield estimator on problems with known answers. Nothing is simulated.
 
-    python benchmarks/rare_failures.py [SEEDS]
+    python benchmarks/rare_failures.py [SEEDS [FIRST_SEED]]
 
 The seeds take 3, 4, 5 and 6 σ in turn.
 """
@@ -16,18 +16,18 @@ from characterize.sizing.yields.limit_state import LimitState
 SIGMAS = (3, 4, 5, 6)
 
 
-def estimates(name: str, seeds: int) -> Iterator[tuple[Estimate, float]]:
+def estimates(name: str, seeds: range) -> Iterator[tuple[Estimate, float]]:
     """Each with the true chance."""
-    for seed in range(seeds):
+    for seed in seeds:
         problem = problems(sigmas := SIGMAS[seed % len(SIGMAS)])[name]
         yield estimate(LimitState(problem.margins, problem.variables, BUDGET), seed), Q(sigmas)
 
 
-def main(seeds: int = 12) -> None:
+def main(seeds: int = 12, first_seed: int = 0) -> None:
     print(f"{f'of {seeds} seeds':32} within 1.5×  covered  bounds  mean evaluations")
     for name in problems(SIGMAS[0]):
         near = covered = bounds = evaluations = 0
-        for found, truth in estimates(name, seeds):
+        for found, truth in estimates(name, range(first_seed, first_seed + seeds)):
             near += 1 / 1.5 < found.probability / truth < 1.5
             covered += found.low <= truth <= found.high
             bounds += bool(found.bound_because)

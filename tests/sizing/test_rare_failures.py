@@ -4,12 +4,14 @@ import runpy
 
 import numpy as np
 import pytest
+from scipy.stats import kstest
 from support import ROOT
 
 from characterize.sizing.yields.causes import influence, likeliest_failure
 from characterize.sizing.yields.estimate import estimate
 from characterize.sizing.yields.limit_state import LimitState
-from characterize.sizing.yields.mixture import Gaussian
+from characterize.sizing.yields.mixture import Gaussian, Mixture, Shell
+from characterize.sizing.yields.regions import Region
 
 KNOWN = runpy.run_path(ROOT / "benchmarks" / "known_tails.py")
 Problem, problems, Q = KNOWN["Problem"], KNOWN["problems"], KNOWN["Q"]
@@ -32,7 +34,9 @@ def test_within_a_factor_of_one_and_a_half(name, sigmas):
     assert not found.bound_because
 
 
-@pytest.mark.parametrize("name", ["a sum of 20", "a product"])
+@pytest.mark.parametrize(
+    "name", ["a sum of 20", "a product", pytest.param("a ring of two sums", marks=pytest.mark.slow)]
+)
 def test_the_interval_covers_the_truth_in_nine_seeds_of_ten(name):
     found = [estimate(state_of(problems(4.5)[name]), seed) for seed in range(100)]
     assert sum(each.low <= Q(4.5) <= each.high for each in found) >= 90
@@ -79,3 +83,38 @@ def test_a_gaussians_density_is_that_of_its_samples():
     weights = np.exp(-part.log_ratio(samples))
     assert weights.mean() == pytest.approx(1, abs=0.01)
     assert (samples.T * weights) @ samples / len(samples) == pytest.approx(np.eye(3), abs=0.02)
+
+
+@pytest.mark.parametrize("radius", [0.0, 3.0, 6.5])
+def test_a_shell_in_a_plane_is_rayleighs_tail(radius):
+    """Outside a circle lies exp(-r²/2) of the normal, and the excess of r²/2 is exponential."""
+    axes, third = np.array([[0.6, 0.8, 0.0], [0.0, 0.0, 1.0]]), np.array([0.8, -0.6, 0.0])
+    shell, unit = Shell(axes, radius), np.random.default_rng(0).standard_normal((20_000, 3))
+    samples = shell.placed(unit)
+    x, y = axes @ samples.T
+    assert shell.log_ratio(samples) == pytest.approx(radius**2 / 2)
+    assert kstest((x**2 + y**2 - radius**2) / 2, "expon").pvalue > 0.01
+    assert kstest(np.arctan2(y, x), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+    assert samples @ third == pytest.approx(unit @ third)
+    if radius:
+        assert shell.log_ratio(0.99 * radius * axes + 9 * third).tolist() == [-np.inf] * 2
+
+
+def around_a_circle(radius):
+    """Two points of it are known, a quarter turn apart, among five variables."""
+    first, second = radius * np.eye(5)[:2]
+    return Mixture.around([Region(0, first, ())], [second])
+
+
+def test_a_mixture_with_shells_leaves_no_gap_on_a_circle():
+    mixture, exact = around_a_circle(6.0), np.exp(-18)
+    samples = mixture.draw(20_000, np.random.default_rng(0))
+    weights = np.exp(-mixture.log_ratio(samples)) * (np.hypot(*samples.T[:2]) > 6)
+    assert weights.mean() == pytest.approx(exact, rel=0.04)
+    assert weights.max() < 5 * exact
+
+
+def test_a_shell_whose_chance_would_underflow_still_gives_samples():
+    mixture = around_a_circle(50.0)
+    samples = mixture.draw(100, np.random.default_rng(0))
+    assert np.isfinite(samples).all() and np.isfinite(mixture.log_ratio(samples)).all()

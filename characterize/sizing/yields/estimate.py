@@ -70,7 +70,7 @@ def estimate(state: LimitState, seed: int = 0, enough: float = 0.0) -> Estimate:
         survey.explore()
     if not survey.regions:
         return _bound_alone(state, survey)
-    first = Mixture.around(survey.with_bends())
+    first = Mixture.around(survey.with_bends(), survey.rim)
     fitted = _fit(state, first, random)
     failures, count = _sample(state, fitted.blended(first, _DEFENSIVE), random, enough)
     probability, error = _mean(failures.weights, count)

@@ -1,4 +1,4 @@
-"""The density that samples are drawn from: Gaussians that are fitted to the failures.
+"""The density that samples are drawn from: Gaussians fitted to the failures, and shells.
 
 With hundreds of variables most of a fit would be noise. So a Gaussian departs from its earlier
 mean and variances only where the failures show that beyond chance.
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, logsumexp, softmax
+from scipy.special import chdtrc, chdtri, log_ndtr, logsumexp, softmax
 
 from characterize.sizing.yields.regions import Region
 from characterize.spice.results import Real
@@ -18,7 +18,10 @@ _LEAST_VARIANCE = 0.5  # below this, the weights' own variance would be infinite
 _FEWEST = 15  # effective samples to fit a Gaussian to
 _EVEN_SHARE = 0.2  # goes to all regions alike, as a curved one holds more than its distance says
 _BROAD_SHARE = 0.12
+_SHELL_SHARE = 0.3
 _BENT = 0.5  # σ
+_INSIDE = 0.05  # σ: a search may end this far beyond the boundary
+_LARGEST_RADIUS = 30.0  # σ: much farther, and the chance outside it is zero as a float
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,46 @@ class Gaussian:
 
 
 @dataclass(frozen=True)
+class Shell:
+    """The standard normal, but only where its length along `axes` exceeds `radius`.
+
+    Between Gaussians on a boundary that curves around the nominal point, failures are seldom drawn
+    and weigh so much that most runs come out low, with an interval that does not show it. A shell
+    has no gaps: it caps the weight of every failure outside it.
+    """
+
+    #: Orthonormal rows.
+    axes: Real
+    radius: float
+
+    def placed(self, unit: Real) -> Real:
+        along, count = unit @ self.axes.T, len(self.axes)
+        squares = (along**2).sum(axis=1, keepdims=True)
+        wanted = chdtri(count, chdtrc(count, squares) * self._chance())
+        return unit + (np.sqrt(wanted / squares) - 1) * along @ self.axes
+
+    def log_ratio(self, samples: Real) -> Real:
+        is_outside = np.linalg.norm(samples @ self.axes.T, axis=1) >= self.radius
+        return np.where(is_outside, -np.log(self._chance()), -np.inf)
+
+    def fitted(self, samples: Real, weights: Real) -> "Shell":
+        return self
+
+    def _chance(self) -> float:
+        return float(chdtrc(len(self.axes), self.radius**2))
+
+
+@dataclass(frozen=True)
 class Mixture:
-    parts: tuple[Gaussian, ...]
+    parts: tuple[Gaussian | Shell, ...]
     shares: Real
 
     @classmethod
-    def around(cls, regions: Sequence[Region]) -> "Mixture":
-        """Gaussians on the regions, and two broad ones for failures in every direction."""
+    def around(cls, regions: Sequence[Region], rim: Sequence[Real]) -> "Mixture":
+        """Gaussians on the regions, and two broad ones for failures in every direction.
+
+        With a `rim` (see `Survey`), two shells as well.
+        """
         points = np.array([region.point for region in regions])
         shares = softmax(log_ndtr(-np.linalg.norm(points, axis=1)))
         shares = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(regions)
@@ -88,14 +124,21 @@ class Mixture:
         parts = [*map(Gaussian, points), *(_on_parabola(regions[n]) for n in bent)]
         shares = np.append(shares, shares[bent])
         shares = np.append((1 - 2 * _BROAD_SHARE) * shares / shares.sum(), [_BROAD_SHARE] * 2)
-        return cls((*parts, *_broad(points)), shares)
+        mixture = cls((*parts, *_broad(points)), shares)
+        if not rim:
+            return mixture
+        return mixture.blended(
+            cls(_shells(np.vstack([points, rim])), np.full(2, 0.5)), _SHELL_SHARE
+        )
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         shares = np.append((1 - share) * self.shares, share * other.shares)
         return Mixture((*self.parts, *other.parts), shares)
 
     def draw(self, count: int, random: np.random.Generator) -> Real:
-        samples = random.standard_normal((count, len(self.parts[0].mean)))
+        first = self.parts[0]
+        variables = len(first.mean) if isinstance(first, Gaussian) else first.axes.shape[1]
+        samples = random.standard_normal((count, variables))
         chosen = random.choice(len(self.parts), count, p=self.shares)
         for n in np.unique(chosen):
             samples[chosen == n] = self.parts[n].placed(samples[chosen == n])
@@ -123,15 +166,33 @@ def effective_count(weights: Real) -> float:
 
 def _broad(points: Real) -> tuple[Gaussian, Gaussian]:
     """For a sphere through the first point: in the points' variables, and in their span."""
-    radius, sizes = np.linalg.norm(points[0]), np.sqrt((points**2).mean(axis=0))
-    active, centre = sizes > 0.05 * sizes.max(), np.zeros_like(sizes)
-    _, extents, axes = np.linalg.svd(points, full_matrices=False)
-    axes = axes[extents > 0.1 * extents[0]]
+    radius, centre = np.linalg.norm(points[0]), np.zeros(points.shape[1])
+    active, axes = _active(points), _span(points)
     scale, stretch = (max(radius / np.sqrt(count), 1.0) for count in (active.sum(), len(axes)))
     return (
         Gaussian(centre, np.where(active, scale, 1.0)),
         Gaussian(centre, centre + 1, axes, np.full(len(axes), stretch)),
     )
+
+
+def _shells(points: Real) -> tuple[Shell, ...]:
+    """Just inside the nearest point: in the points' variables, and in their span."""
+    spaces = np.eye(points.shape[1])[_active(points)], _span(points)
+    radii = (np.linalg.norm(points @ axes.T, axis=1).min() for axes in spaces)
+    return tuple(
+        Shell(axes, float(np.clip(radius - _INSIDE, 0, _LARGEST_RADIUS)))
+        for axes, radius in zip(spaces, radii, strict=True)
+    )
+
+
+def _active(points: Real) -> NDArray[np.bool_]:
+    sizes = np.sqrt((points**2).mean(axis=0))
+    return sizes > 0.05 * sizes.max()
+
+
+def _span(points: Real) -> Real:
+    _, extents, axes = np.linalg.svd(points, full_matrices=False)
+    return axes[extents > 0.1 * extents[0]]
 
 
 def _on_parabola(region: Region) -> Gaussian:

@@ -57,6 +57,8 @@ class Survey:
         self._boundaries = [Boundary(state, side, random) for side in range(len(state.nominal))]
         self._found: list[Region] = []
         self._adjoining = 0
+        #: Points where a known region's boundary was met again, beyond its planes: it curves in.
+        self.rim: list[Real] = []
         #: Whether the search ended because it found nothing more, and not for lack of budget.
         self.is_complete = False
         #: By the factor on σ: the samples drawn, and those that failed or lay in a known region.
@@ -202,6 +204,7 @@ class Survey:
             if found and found.distance < before:
                 best, point = found, found.point
                 if self._is_known(point[None])[0]:
+                    self.rim.append(point)
                     return False
                 overshoots = found.distance - length > _SETTLED and not is_rough
                 is_flat = abs(found.distance - length) <= _SETTLED and not is_rough
@@ -224,7 +227,9 @@ class Survey:
         corner = [each for each in planes if abs(each.normal @ best.point - each.distance) < _SLACK]
         corner = corner if len(corner) > 1 else []
         region = Region(boundary.side, best.point, (_through(best.point), *corner))
-        self._adjoining += self._adjoins(region)
+        if self._adjoins(region):
+            self._adjoining += 1
+            self.rim.append(region.point)
         self._add(region)
         return region.distance < self.regions[0].distance + _RELEVANT
 
