@@ -112,9 +112,10 @@ class _Queue:
         self._lanes = lanes
 
     def next_size(self) -> int:
-        """One point until the batch's speed is known; near the end, a fair share."""
+        """One point until the batch's speed is known; near the end, a fair share among lanes."""
         seconds = self.seconds_per_point.get(self.waiting[0][0], _CHUNK_SECONDS)
-        return max(1, min(int(_CHUNK_SECONDS / seconds), len(self.waiting) // (2 * self._lanes)))
+        share = len(self.waiting) // (2 * self._lanes if self._lanes > 1 else 1)
+        return max(1, min(int(_CHUNK_SECONDS / seconds), share))
 
     def take(self) -> list[Place]:
         size, places = self.next_size(), [self.waiting.popleft()]
