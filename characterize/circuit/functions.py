@@ -28,12 +28,19 @@ def _against_zero(sign: str, x: float) -> float:
     return _OPERATORS[sign](x, 0.0)
 
 
+def _whole_quotient(x: float, y: float) -> float:
+    if min(x, y) < 0:
+        raise ValueError("ngspice's sign depends on how it is written; use int(x / y)")
+    return math.floor(x / y)
+
+
 #: How to compute each function, and how ngspice writes it.
 _FUNCTIONS: dict[str, tuple[Callable[..., float], str]] = {
     **{sign: (work, f"({{}} {sign} {{}})") for sign, work in _OPERATORS.items()},
     **{name: (getattr(math, name), name + "({})") for name in _ALIKE.split()},
     **dict.fromkeys(("ln", "log"), (math.log, "ln({})")),
     **dict.fromkeys(("sgn", "sign"), (lambda x: (x > 0) - (x < 0), "sgn({})")),
+    "\\": (_whole_quotient, "floor(abs({} / {}))"),
     "negative": (operator.neg, "(-{})"),
     "not": (operator.not_, "({} == 0)"),
     "abs": (abs, "abs({})"),

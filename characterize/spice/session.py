@@ -12,7 +12,7 @@ from characterize.spice.errors import SimulationError
 from characterize.spice.simulator import Simulator, simulator, vector_name
 from pyspice_cells.errors import InputError
 
-_NAME = re.compile(r"\w[\w.#]*", re.ASCII)
+_NAME = re.compile(r"(?:lin-|cut-)?\w[\w.#]*", re.ASCII)  # `linearize` reads lin-tstart
 _SCRATCH = "neurospice_scratch"
 #: As a `let` of one of these names changes it for good, each is put back.
 _CONSTANTS = "yes true no false pi e c i kelvin echarge boltz planck".split()  # noqa: SIM905

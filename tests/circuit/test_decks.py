@@ -268,10 +268,30 @@ def test_a_resistor_that_ngspice_misreads_has_its_formula_and_a_warning(line):
     assert ("plain ngspice" in "".join(read.notes)) == (theirs != pytest.approx(1))
 
 
-@pytest.mark.parametrize("source", ["e1 n 0 a 0", "g1 0 n a 0", "f1 n 0 va", "h1 0 n va"])
-def test_a_gain_may_be_given_by_name(source):
-    read = read_deck(write("a.cir", f"t\nva a 0 1\nra a 0 1\nr1 n 0 1\n{source} gain=3\n"))
-    assert simulator().operating_point(read.deck)["n"] == pytest.approx(3)
+RARE_FORMS = [
+    *(f"{source} gain=3" for source in ("e1 n 0 e 0", "g1 0 n e 0", "f1 n 0 ve", "h1 0 n ve")),
+    "b1 n 0 v=pwr(-2, 2) + e * v(e) + 1e-1",
+    "v1 n 0 {1 + 7\\2 * 2}",
+    "v1 n 0 sin(2 1 1k 0 0 0 0)",
+    "vg gnd! 0 0\nv1 n gnd! 2",
+    "v1 n 0 2\n.nodeset all=0",
+]
+
+
+@pytest.mark.parametrize("lines", RARE_FORMS)
+def test_a_rare_form_is_read_as_ngspice_reads_it(lines):
+    text = f"t\nve e 0 1\nre e 0 1\nr1 n 0 1\n{lines}\n"
+    theirs = printed_by_ngspice(f"{text}.control\nop\nprint v(n)\n.endc")[0]["v(n)"]
+    ours = simulator().operating_point(read_deck(write("a.cir", text)).deck)["n"]
+    assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_a_port_named_gnd_is_wired_as_drawn_with_a_warning():
+    text = "t\n.subckt s p gnd\nr1 p gnd 1\n.ends\nv1 a 0 1\ni1 0 n 1\nx1 n a s\n"
+    read = read_deck(write("a.cir", text))
+    assert simulator().operating_point(read.deck)["n"] == pytest.approx(2)
+    assert "plain ngspice would ground it" in read.notes[0]
+    assert not read_deck(write("a.cir", text.replace("n a s", "n 0 s"))).notes
 
 
 def test_an_unknown_subcircuit_among_many_gets_the_nearest_names():

@@ -119,6 +119,15 @@ print -i(vdd) v(vdd)-v(out) 2
 dc vin 0.6 0.8 0.05
 print v(out)[2] mean(v(out))
 print db(v(out))""",
+    "odd names": """dc vin 0.6 0.8 0.05
+let swept = vecmax("v-sweep")
+let threshold = @n[vto]
+print swept threshold
+tran 10u 1m
+let lin-tstart = 0.1m
+linearize
+let start = time[0]
+print start""",
     "plots": """ac lin 1 1k 1k
 alter rl = 10k
 op
@@ -138,7 +147,7 @@ def block(circuit, text):
 def test_a_block_gives_what_ngspice_prints(name):
     deck = block(STAGE, BLOCKS[name])
     ours, (theirs, _) = figures_of(deck), printed_by_ngspice(deck)
-    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4, "expressions": 4, "plots": 3}[name]
+    assert len(ours) == {"xschem": 12, "alter": 5, "loops": 4, "expressions": 4}.get(name, 3)
     assert ours == pytest.approx({key: theirs[key] for key in ours}, rel=5e-6)  # six digits
     assert figures_of(deck) == ours, "one point leaves nothing behind for the next"
 
@@ -147,6 +156,16 @@ def test_a_constant_that_a_block_overwrites_is_put_back():
     figures_of(block(RC, "let pi = 3\nlet i = 0\nlet left = 1\nset units=degrees\nop\nprint pi"))
     found = outcome_of(block(RC, "op\nlet x = pi + imag(i) + ph(j(1))\nprint x left"))
     assert found.metrics == pytest.approx({"x": 1 + 1.5 * 3.14159265})
+
+
+def test_quotes_make_one_name_of_a_bus_s_wire():
+    deck = block(RC + "V2 o[1] 0 2\n", 'op\nlet x = "o[1]" + v("o[1]")\nprint x')
+    assert figures_of(deck) == {"x": 4}
+
+
+def test_a_second_parameter_of_alter_is_not_passed_over():
+    found = outcome_of(block(STAGE, "alter m.xm1.mfet w=5u l=2u\nop\nprint v(out)"))
+    assert "one to a line" in found.cause
 
 
 def test_functions_are_written_out():

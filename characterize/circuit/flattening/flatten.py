@@ -223,6 +223,9 @@ class Flattener:
         scope.values |= given
         wrapper = frame.wrapper or ((line.label, name) if content == "transistor" else None)
         ports = dict(zip(block.ports, nodes, strict=True))
+        if ports.get("gnd", "0") != "0":
+            note = f"the port gnd of {name} is wired as drawn; plain ngspice would ground it inside"
+            self.flat.note_once(line.statement, note)
         self.flat.instances[line.label] = Instance(name, ports, line.statement.origin)
         scale = self._scale if is_device else self._scale_in(scope, frame.scale)
         inner = Frame(
@@ -274,6 +277,8 @@ class Flattener:
 def _starting_voltages(statement: Statement, frame: Frame) -> None:
     keyword = statement.keyword
     rest = statement.text[len(keyword) :]
+    if keyword == ".nodeset":  # ngspice starts from 0 V anyway
+        rest = re.sub(r"\ball\s*=\s*0v?(?!\S)", "", rest)
     if _VOLTAGE.sub("", rest).strip(" ,"):
         raise InputError(f"expected {keyword} v(NODE)=VALUE")
     voltages = frame.flat.initial if keyword == ".ic" else frame.flat.nodesets

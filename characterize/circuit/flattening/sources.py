@@ -15,6 +15,7 @@ from pyspice_cells.units import Amperes, Volts
 
 _WAVES = {"sin": 6, "pulse": 8, "pwl": math.inf, "exp": 6, "sffm": 7, "am": 7}  # most numbers
 _WAVES |= {"trnoise": 7, "trrandom": 5}
+_EULER = re.compile(r"(\b[vi]\s*\([^()]*\))|(?<![\w.])e(?![\w.(])")  # outside the probes
 _PORT = ("portnum", "z0", "pwr", "freq", "phase")
 _DISTORTION = ("distof1", "distof2")
 
@@ -42,6 +43,10 @@ def source(line: Line) -> None:
         values["dc"] = line.constant(level[0], unit)
     numbers = [0.0] if small is None else [*map(line.number, small)] or [1.0]
     values |= zip(("acmag", "acphase"), numbers, strict=False)
+    if line.letter == "v" and nodes == ("0", "0"):
+        if groups or any(values.values()):
+            raise InputError("both of its nodes are the ground, which gnd and gnd! are too")
+        return  # it ties gnd! to 0
     wave = "".join(_wave(line, shape, texts) for shape, texts in groups.items())
     if copies != 1 or "m" in line.assigned:
         values = line.multiplied(values | line.numbers(["m"] if line.letter == "i" else []))
@@ -54,12 +59,13 @@ def controlled(line: Line) -> None:
     nodes = line.nodes(2, form)
     for key in ("value", "vol", "cur"):
         if key in line.assigned:
-            return _behavioural(line, nodes, letter in "eh", line.value(line.assigned.pop(key)))
+            value = _source_value(line, line.assigned.pop(key))
+            return _behavioural(line, nodes, letter in "eh", value)
     if letter in "eg" and not line.assigned.keys().isdisjoint(SHAPES):
         return _behavioural(line, nodes, letter == "e", f"v({','.join(line.nodes(2, form))})")
     if line.words[:1] == ["value"] and len(line.words) == 2:
         text, line.words = line.words[1], []
-        return _behavioural(line, nodes, letter in "eh", line.value(text))
+        return _behavioural(line, nodes, letter in "eh", _source_value(line, text))
     if line.words[:1] and re.fullmatch(r"poly(\(.*)?", line.words[0]):
         return _behavioural(line, nodes, letter in "eh", _polynomial(line))
     if "gain" in line.assigned:
@@ -80,7 +86,14 @@ def behavioural(line: Line) -> None:
     key = "v" if "v" in line.assigned else "i"
     if key not in line.assigned:
         raise line.malformed(form)
-    _behavioural(line, nodes, key == "v", line.value(line.assigned.pop(key)))
+    _behavioural(line, nodes, key == "v", _source_value(line, line.assigned.pop(key)))
+
+
+def _source_value(line: Line, text: str) -> Value:
+    """Unlike a parameter's expression, it knows `e`, and its `pwr` keeps a constant's sign."""
+    if not line.frame.scope.defines("e"):
+        text = _EULER.sub(lambda found: found[1] or repr(math.e), text)
+    return line.value(re.sub(r"\bpwr(?=\s*\()", "pwrs", text))
 
 
 def _behavioural(line: Line, nodes: tuple[str, ...], is_voltage: bool, value: Value) -> None:
@@ -119,6 +132,8 @@ def _polynomial(line: Line) -> str:
 
 
 def _wave(line: Line, shape: str, texts: list[str]) -> str:
+    if shape == "sin" and len(texts) == 7 and not line.number(texts[6]):
+        texts = texts[:6]  # LTspice's count of cycles, where 0 is no end
     least = 1 if shape == "trnoise" else 2
     if not least <= len(texts) <= _WAVES[shape] or (shape == "pwl" and len(texts) % 2):
         expected = (

@@ -19,6 +19,8 @@ _TOKEN = re.compile(
     r"|(?P<name>[a-z_\d][\w.#]*)|(?P<sign>\*\*|&&|\|\||[<>=!]=|<>|[-+*/^%<>=!~?:,()\[\]&|]))",
     re.ASCII,
 )
+_QUOTED = re.compile(rf'(\b(?:{_QUANTITIES})\s*\([^()]*\))|"([^"\s(),]+)"')
+_SCALE = re.compile(r"(?:v|i|temp|res)-sweep")
 _SIGNS = {"**": "^", "&&": "and", "&": "and", "||": "or", "|": "or", "!": "not", "~": "not"}
 _SIGNS |= {">": "gt", "<": "lt", ">=": "ge", "<=": "le", "==": "eq", "=": "eq"}
 _SIGNS |= {"!=": "ne", "<>": "ne"}
@@ -34,6 +36,7 @@ Constants = Callable[[str], float | None]
 
 def checked(text: str, deck: ImportedDeck, constants: Constants = lambda _name: None) -> str:
     """A lower-case expression as ngspice may be given it."""
+    text = _QUOTED.sub(lambda found: _unquoted(found, deck), text)
     bare = re.sub("['\"]", " ", text).replace("{", "(").replace("}", ")").rstrip()
     words, position = [], 0
     while position < len(bare):
@@ -82,16 +85,30 @@ def element_name(written: str, deck: ImportedDeck) -> str:
     return deck.element(path)
 
 
+def _unquoted(found: re.Match[str], deck: ImportedDeck) -> str:
+    """Quotes make one name of `out[1]` or `v-sweep`. Those inside a probe change nothing."""
+    name = found[2]
+    if name and not re.fullmatch(r"[\w.#]+", name):
+        with suppress(InputError):
+            return f"v({name})" if _SCALE.fullmatch(name) or deck.node(name) else name
+    return found[0]
+
+
 def _probe(text: str, plot: str, deck: ImportedDeck) -> str:
     found = PROBE.fullmatch(text)
     assert found
     quantity, inside, device, parameter = found.groups()
     if device:
+        cards = [c.name for c in deck.flattener.flat.cards.values() if c.title == device]
+        if len(cards) == 1 and device not in deck.flattener.flat.elements:
+            return f"@{cards[0]}[{parameter}]"
         return f"{plot}@{element_name(device, deck)}[{parameter}]"
     names = inside.replace(",", " ").split()
     if not 1 <= len(names) <= (2 if quantity[0] == "v" else 1):
         raise InputError(f"expected v(NODE), v(NODE, NODE) or i(ELEMENT); got {text[:40]}")
     if quantity[0] == "v":
+        if _SCALE.fullmatch(names[0]):
+            return f'"{plot}{names[0]}"'
         if names[0] in _NOISE:
             return plot + _NOISE[names[0]]
         nodes = [deck.node(name) for name in names]

@@ -73,6 +73,8 @@ def set_options(run: Execution, text: str) -> None:
 
 
 def _parts(text: str, form: str) -> tuple[str, str, str]:
+    if re.search(r"=[^=]+\s[a-z]\w*\s*=(?!=)", text):
+        raise InputError(f"expected {form}, one to a line; ngspice would ignore the second")
     if found := _BRACKETED.fullmatch(text):
         return found[1], found[2], found[3]
     if found := _SPACED.fullmatch(text):

@@ -21,7 +21,7 @@ from pyspice_cells.errors import InputError, unknown
 
 _VARIABLE = re.compile(r"\{(\$[^{}]*)\}|\$([?#]?)([a-z_]\w*)(?:\[(\d+)\])?")
 _SETTING = re.compile(r'(\w+)(?:\s*=\s*(\([^()]*\)|"[^"]*"|\S+))?')
-_TARGET = re.compile(r"\s*([a-z_][\w.#]*)\s*(\[.*?\])?\s*=(?!=)(.+)", re.ASCII)
+_TARGET = re.compile(r"\s*((?:lin-|cut-)?[a-z_][\w.#]*)\s*(\[.*?\])?\s*=(?!=)(.+)", re.ASCII)
 _DEFINITION = re.compile(r"([a-z_]\w*)\s*\(([a-z_][\w\s,]*)\)(.+)", re.ASCII)
 _WORD = re.compile(r"[\w.+-]+", re.ASCII)
 _COMPOSE_WORDS = re.compile(r"(?:start|stop|step|lin|log|dec|oct|center|span)=")
