@@ -40,6 +40,14 @@ def other_probes(cell: Cell) -> list[str]:
     ]
 
 
+def other_label(cell: Cell, name: str) -> str:
+    """That of its wrapper, where a PDK has named the device inside after it."""
+    label = cell.elements[name].label
+    outer, _, own = label.rpartition(".")
+    wrapper = cell.instances.get(outer)
+    return outer if wrapper and own[1:] == wrapper.subcircuit else label
+
+
 def other_row(cell: Cell, name: str, point: OperatingPoint) -> dict[str, Any]:
     """With a MOS transistor's keys. For a bipolar, drain, gate and source are C, B and E."""
     device, part = cell.others[name], cell.elements[name]
@@ -50,8 +58,8 @@ def other_row(cell: Cell, name: str, point: OperatingPoint) -> dict[str, Any]:
     is_bipolar, current = part.letter == "q", read.get("id")
     if not is_bipolar:  # the source is whichever end acts as one
         source, drain = sorted((source, drain))
-    row: dict[str, Any] = {"device": part.label, "type": device.kind, "count": 1, "joined": 1}
-    row |= dict.fromkeys(_BLANK.split()) | {"flagged": False}
+    row: dict[str, Any] = {"device": other_label(cell, name), "type": device.kind}
+    row |= {"count": 1, "joined": 1} | dict.fromkeys(_BLANK.split()) | {"flagged": False}
     row |= {"id_a": current, "vgs_v": gate - source, "vds_v": drain - source}
     row |= {"vth_v": read.get("vth"), **{key: read.get(key) for key in ("gm", "gds", "gmb")}}
     if device.size:

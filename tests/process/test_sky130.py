@@ -134,3 +134,25 @@ def test_an_xschem_subcircuit_runs_from_its_draft():
     )
     assert "xc1.value" in {each.name for each in mismatch_deviations(design.build())}
     assert simulate(design, Point({"corner": "sf"}, sample=1), ["offset_v"], False).status == "ok"
+
+
+@needs_models
+def test_a_cell_in_skywater_s_cdl_is_its_spice_netlist():
+    notes = "m=2 w=0.65 l=0.15 mult=1 sa=0.265 sb=0.265\n+ topography=normal area=0.063 perim=1.14"
+    lines = (
+        f"MMN0 d d 0 0 nfet_01v8 {notes}",
+        "X0 d d 0 0 sky130_fd_pr__nfet_01v8 m=2 w=0.65 l=0.15 sa=0.265 sb=0.265",
+    )
+    decks = (
+        read_deck(write("a.cir", f"t\nv1 d 0 1\n{n}\n"), find_technology("sky130")) for n in lines
+    )
+    first, second = (simulator().operating_point(each.deck)["i(v1)"] for each in decks)
+    assert first == pytest.approx(second) and first < -10e-6
+
+
+@needs_models
+def test_a_bipolar_s_row_has_its_instance_s_name():
+    text = "t\ni1 0 e 10u\nXQ1 0 0 e sky130_fd_pr__pnp_05v5_W3p40L3p40\n"
+    read = read_deck(write("a.cir", text), find_technology("sky130"))
+    (row,) = device_table(read.cell, read.deck)[0].rows
+    assert (row["device"], row["ic_a"] + row["ib_a"]) == ("xq1", pytest.approx(10e-6, rel=1e-3))

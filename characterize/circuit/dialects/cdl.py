@@ -12,6 +12,7 @@ _MEGA = re.compile(r"(?im)^\*\.mega\b")
 _CAPITAL_M = re.compile(r"(?m)^([rR]\S*[ \t]+\S+[ \t]+\S+[ \t].*?(?<=[\s=])[\d.]+)M(?!\S)")
 _MODEL = re.compile(r"(?i)\$(?:\[([^\]\s]*)\]|\.model=(\S+))")
 _NOTE = re.compile(r"\s\$(?:t=\S+(?:\s+-?[\d.]+){3}|[a-z]+\s*=\s*\S+|(?:nonswap|ldd)\S*)")
+_TOPOGRAPHY = re.compile(r"\stopography=[a-z]+")  # SkyWater's, for the layout check alone
 
 
 def _prepared(text: str) -> str:
@@ -25,7 +26,7 @@ def _rewritten(text: str) -> Iterator[str]:
         yield re.sub(r"(?<=\S):[pg]\b", "", text) if text.startswith(".global") else text
         return
     notes = dict(re.findall(r"\s\$([a-z]+)=(\S+)", text))
-    text = _NOTE.sub("", text)
+    text = _TOPOGRAPHY.sub("", _NOTE.sub("", text))
     if text[0] == "x":
         text = re.sub(r"\s/(?=[a-z_][^\s/]*(?:\s+\w+\s*=|\s+\$pins|$))", " ", text, count=1)
         head, _, pins = text.partition(" $pins")
@@ -45,6 +46,5 @@ def _rewritten(text: str) -> Iterator[str]:
     yield text
 
 
-DIALECT = Dialect(
-    "CDL", ("$", " /", "\t/", ".global", "*.connect", "*.scale", "*.mega"), _rewritten, _prepared
-)
+_MARKS = ("$", " /", "\t/", ".global", "*.connect", "*.scale", "*.mega", " topography=")
+DIALECT = Dialect("CDL", _MARKS, _rewritten, _prepared)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.spice.other_transistors import other_probes, other_row
+from characterize.spice.other_transistors import other_label, other_probes, other_row
 from characterize.spice.results import OperatingPoint
 from characterize.spice.simulator import simulator
 from characterize.testbenches.results import Row, Table
@@ -66,7 +66,7 @@ def matched_groups(cell: Cell) -> dict[str, list[str]]:
 
 def named_devices(cell: Cell) -> dict[str, list[str]]:
     """The MOS transistors behind each name that a row can have: a pair's, or one half's."""
-    others: dict[str, list[str]] = {cell.elements[name].label: [] for name in cell.others}
+    others: dict[str, list[str]] = {other_label(cell, name): [] for name in cell.others}
     halves = {_label(cell, half): half for half in _wholes(cell)}
     return others | halves | matched_groups(cell)
 

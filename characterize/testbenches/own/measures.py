@@ -70,6 +70,7 @@ class Measure(NamedTuple):
             return _AXIS_UNITS.get(self.kind, "")
         probe = re.fullmatch(r"-?(\w+)\((?:[^()]|\([^()]*\))*\)", self.operand)
         unit = _UNITS.get(probe[1], "") if probe else ""
+        unit = "A" if re.fullmatch(r"-?[\w.]+#branch", self.operand) else unit
         if self.function in ("deriv", "integ"):
             over_time = {("deriv", "V"): "V/s", ("deriv", "A"): "A/s", ("integ", "A"): "C"}
             over_time["integ", "W"] = "J"
