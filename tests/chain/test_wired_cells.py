@@ -70,6 +70,19 @@ def test_a_feedback_dacs_capacitors_set_the_offset_that_it_cancels(name, dac, fr
         assert any("change both" in each for each in recorder.wire.warnings) == (scale != 1)
 
 
+def test_mullers_counters_draw_what_they_do_at_the_rings_frequency():
+    def counters(trial):
+        rows = measure(trial, ["power_w"]).tables["power_budget"].rows
+        return next(row["power_w"] for row in rows if row["block"] == "128 × counter")
+
+    wider = {"logic.n.w": "0.4u", "logic.p.w": "0.8u", "bench.frequency": "5 MHz"}
+    trial = extracted("muller2015", {f"counter.{k}": v for k, v in wider.items()})
+    hertz = measured("muller2015/vco", ["frequency_hz"]).metrics["frequency_hz"]
+    alone = measured("muller2015/counter", ["power_w"], wider | {"bench.frequency": hertz}).metrics
+    assert counters(trial) == pytest.approx(128 * alone["power_w"], rel=0.03)
+    assert counters(trial) > 1.5 * counters(extracted("muller2015"))
+
+
 def test_mullers_modulator_sets_the_snr_by_its_two_reflections():
     def reflection(ohms, omega=2 * np.pi * 300e6):
         inner = 1j * omega * 87e-9 + 1 / (1j * omega * 2.77e-12 + 1 / ohms)

@@ -10,10 +10,11 @@ from characterize.study.exhibits import design_exhibits
 from characterize.study.point import Point
 from characterize.study.simulation import simulate
 
-#: Each takes ten seconds a run. tests/testbenches/test_adc.py has smaller ones.
+#: Each takes up to ten seconds a run. tests/testbenches/test_adc.py has smaller ones.
 SLOW = (
     *("uehlin2020/adc", "watkins2006/adc", "muller2015/rectifier", "muller2015/timed-rectifier"),
     *("muller2015/chopper-amplifier-optimized", "uehlin2020/front-end-optimized"),
+    "muller2015/counter",
 )
 pytestmark = pytest.mark.parametrize(
     "name",

@@ -36,7 +36,7 @@ class Recipe:
     spread: tuple[str, ...] = ()
     samples: int = 0
     #: `more` simulates nothing, and the metrics take every default analysis. So the cell's own
-    #: default run serves, which the report has in the cache.
+    #: default run serves, which `run` or the report may have cached.
     by_default_run: bool = False
 
 
@@ -128,6 +128,7 @@ _RECIPES = {
         ("lsb_v", "zero_code_v", "inl_lsb", "settling_s", "energy_j", "power_w"), keep_dac,
         by_default_run=True,
     ),
+    "counter": Recipe(("leakage_w", "energy_j"), by_default_run=True),
     "sequencer": Recipe(("width_s", "power_w"), keep_sequencer),
     "fsk_oscillator": Recipe(("carrier_hz", "deviation_hz", "power_w"), keep_carrier_noise),
     "backscatter_modulator": Recipe(

@@ -14,10 +14,12 @@ from characterize.chain.blocks.servo import WORD_BITS, Servo
 from characterize.chain.extraction import Extraction
 from characterize.chain.stages.feedback import Reference, dac_step
 from characterize.chain.stages.stage import Stage, expect_first
-from characterize.chain.stages.wire import BACKSCATTER, Line, Outline, Ripple, Wire
+from characterize.chain.stages.wire import BACKSCATTER, Consumer, Line, Outline, Ripple, Wire
 from characterize.chain.streams import Backlog, Codes, Density, generator
 from characterize.chain.transfer import Transfer
 from characterize.spice.results import Real
+from characterize.study.design.model import Design
+from pyspice_cells.errors import InputError
 
 _MIDDLE = 2 ** (WORD_BITS - 1)
 _IMAGES = 32  # of the rate; the boxcar leaves nothing of the noise beyond
@@ -34,12 +36,14 @@ class ServoStage(Stage):
         "amplifier": "chopper_amplifier",
         "oscillator": "vco",
         "dac": "dac",
+        "counter": "counter",
     }
     is_front_end: ClassVar[bool] = True
 
     amplifier: str
     oscillator: str
     dac: str = ""  # a cell that gives the DAC's step, its nonlinearity and its power
+    counter: str = ""  # a cell that gives the power of counting each ring's cycles
     pole: Literal[1, 2, 4, 8] = 1  # Hz, of the high-pass response
     calibrate: bool = True  # equalise the channels' gains at start-up
     unit_sigma: Share = 0.0  # of the DAC's capacitors
@@ -48,6 +52,10 @@ class ServoStage(Stage):
         expect_first(outline)
         outline.is_digital, outline.bits, outline.words = True, WORD_BITS, outline.channels
         outline.bit_rate += WORD_BITS * outline.channels * outline.rate
+
+    def check(self, designs: Mapping[str, Design], outline: Outline) -> None:
+        if self.counter and f"d{WORD_BITS - 1}" not in designs[self.counter].build().ports:
+            raise InputError(f"{designs[self.counter].name}: expected {WORD_BITS} bits or more")
 
     def load(self, extraction: Extraction) -> Load:
         in_band, at_dc = (extraction.number(f"{self.amplifier}.{k}_ohm") for k in ("zin", "zin_dc"))
@@ -86,6 +94,8 @@ class ServoStage(Stage):
         wire.draw(f"{count} × oscillator ADC", f"{self.oscillator}.power_w", count)
         if wire.knows(self.dac):
             wire.draw(f"{count} × DAC", f"{self.dac}.power_w", count)
+        if wire.knows(self.counter):
+            self._draw_counters(count)
 
     def process(self, samples: Real) -> Codes:
         volts = samples + self._leaks * self._common.take(samples.shape[1])
@@ -96,6 +106,14 @@ class ServoStage(Stage):
         count = means.shape[1]
         references, windows = self._reference.take(count), self._windows(count)
         return self.servo.process(self._with_noise(means), references, windows) + _MIDDLE
+
+    def _draw_counters(self, channels: int) -> None:
+        """At the rings' rest: a signal slows one as much as it speeds the other."""
+        wire, rings = self._wire, (f"{self.oscillator}.ring_{ring}_hz" for ring in "ab")
+        hertz = sum(float(wire.setup.extraction.lookup(ring)(0.0)) for ring in rings)
+        leakage, energy = (wire.number(f"{self.counter}.{k}") for k in ("leakage_w", "energy_j"))
+        watts = channels * (2 * leakage + hertz * energy)
+        wire.consumers.append(Consumer(f"{2 * channels} × counter", watts, "simulated"))
 
     def _connect_supply(self) -> None:
         def passed(hertz: float) -> float:

@@ -24,7 +24,7 @@ _NAMES = {
 #: Kinds whose ports are alike come in the order of their likelihood.
 _KINDS = """amplifier comparator pseudoresistor chopper_amplifier chopper charge_sampler regulator
 doubler clock_generator serializer rectifier esd transistor vco reference adc dac sequencer
-demodulator backscatter_modulator clock_recovery fsk_oscillator power_path"""
+demodulator backscatter_modulator clock_recovery fsk_oscillator power_path counter"""
 
 
 class Mosfet(NamedTuple):
