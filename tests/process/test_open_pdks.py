@@ -269,3 +269,20 @@ def test_what_a_technology_overrules_in_a_deck_is_noted():
     assert "ss is ignored" in notes
     assert "keep fnoicor = 0" in notes
     assert "sw_stat_global" not in notes
+
+
+@on_ihp
+@pytest.mark.parametrize(
+    ("checked", "simulated"),
+    [
+        ("R$1 a 0 0 rppd w=2u l=3u ps=0u b=0 m=1", "X1 a 0 0 rppd w=2u l=3u ps=0"),
+        ("R$1 a 0 0 400 rppd w=2u l=3u", "X1 a 0 0 rppd w=2u l=3u"),
+        ("C2 a 0 cap_cmim w=20u l=10u m=1", "X1 a 0 cap_cmim w=20u l=10u"),
+        ("Q$1 a a 0 0 npn13G2 we=70n le=900n Nx=5 m=1", "X1 a a 0 0 npn13G2 Nx=5"),
+        ("D$1 a 0 dantenna A=6p P=10u m=1", "X1 a 0 dantenna w=2u l=3u"),
+    ],
+)
+def test_a_layout_check_s_line_is_the_device_that_ihp_simulates(checked, simulated):
+    decks = (ours(f"V1 a 0 0.8 ac 1\n{line}\n", IHP) for line in (checked, simulated))
+    found, expected = (simulator().ac(d, 1e9, 1e9, 1, ["i(v1)"])["i(v1)"][0] for d in decks)
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)

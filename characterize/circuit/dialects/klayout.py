@@ -30,7 +30,9 @@ def _rewritten(text: str) -> Iterator[str]:
     words, given = list(found.words), [f"{key}={value}" for key, value in renamed if key]
     if text[0] in "rc" and len(words) > 3 and spice_number(words[-1]) is None:
         # Its class ends the line, after its value if it has one. With a size, that is its model.
-        value = [words.pop(-2)] if len(words) > 4 and spice_number(words[-2]) is not None else []
+        has_value = len(words) > 4 and spice_number(words[-2]) is not None
+        may_be_a_net = given and len(words) == 5 and words[-2].isdigit()  # its model's ports tell
+        value = [words.pop(-2)] if has_value and not may_be_a_net else []
         words = [f"x.{words[0]}", *words[1:]] if given or not value else [*words[:3], *value]
     yield " ".join([*words, *given])
 

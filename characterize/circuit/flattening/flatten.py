@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from characterize.circuit.block import Block
 from characterize.circuit.catalogue import PSP, letter_of
-from characterize.circuit.flattening import devices, mosfet, passives, sources
+from characterize.circuit.flattening import checked_devices, devices, mosfet, passives, sources
 from characterize.circuit.flattening.arguments import arguments, in_port_order
 from characterize.circuit.flattening.code_models import code_model
 from characterize.circuit.flattening.flat import Flat, Frame
@@ -131,6 +131,8 @@ class Flattener:
         if line.letter in "mx":
             line.words = [word for word in line.words if word not in ("/", "(", ")")]
             line.letter = self._letter_meant(line)
+        elif line.letter in checked_devices.LETTERS and self._names_a_subcircuit(line):
+            line.letter = "x"
         if line.letter == "x":
             self._instance(line, depth)
         elif line.letter in "mn":
@@ -153,6 +155,12 @@ class Flattener:
                 line.scale = 1.0  # it is in metres, though the library's sizes are not
             return "x"
         return line.letter
+
+    def _names_a_subcircuit(self, line: Line) -> bool:
+        scope, name = line.frame.scope, "".join(line.words[2:][-1:])
+        if not self._subcircuits.find(scope, name) or name == scope.block.name:
+            return False
+        return not (line.has_model(name) or scope.defines(name))
 
     def _transistor(self, line: Line) -> None:
         frame, is_compiled = line.frame, line.letter == "n"
@@ -195,6 +203,8 @@ class Flattener:
             raise line.malformed("NODES SUBCIRCUIT")
         name = line.words.pop()
         block = self._subcircuits.find(frame.scope, name)
+        if block and line.written[0] in checked_devices.LETTERS:
+            checked_devices.as_instance(line, block)
         line.words = in_port_order(line.words, block) if block else line.words
         nodes = line.nodes(len(line.words), "NODES SUBCIRCUIT")
         if self._stands_in(line, nodes, name):
