@@ -1,12 +1,12 @@
 """Uehlin's charge-sampling transconductor."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
-from pyspice_cells.units import Amperes, Count, Ohms, Volts
+from pyspice_cells.transistor import Mos, half_width
+from pyspice_cells.units import Amperes, Count, Ohms, Unit, Volts
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class CascodedCurrentReuseOta:
     i_ref: Amperes
     tail_units: Count  # the tail current over the reference
     cascode_step: Volts  # how far the cascodes' gates lie above and below mid-supply
+    #: The overlap of cross-coupled dummies, over the pairs' own. 1 cancels their Miller effect.
+    neutralisation: Annotated[float, Unit("", "not negative")] = 0.0
 
     def build(self, tech: Technology) -> Cell:
         cell = Cell("ota", tech, "in_a in_b out_a out_b vcm v_high v_low bias vdd vss")
@@ -47,6 +49,8 @@ class CascodedCurrentReuseOta:
             cell.nmos(f"m3{side}", self.m3, d=out, g="v_high", s=f"n_{side}")
             cell.nmos(f"m1{side}", self.m1, d=f"n_{side}", g=f"in_{side}", s="tail_n")
             cell.resistor(f"r_sense_{side}", self.r_sense, f"out_{side}", "sensed")
+        if self.neutralisation:
+            self._neutralise(cell)
         cell.probe("vloop_cm", "sensed", "control")
         self._source(cell, "", "tail_p", self.tail_units)
         self._sink(cell, "", "tail_n", self.tail_units, control="control")
@@ -64,6 +68,18 @@ class CascodedCurrentReuseOta:
         cell.seed("tail_n", -0.55, of_supply=0.5)
         cell.seed("tail_p", 0.55, of_supply=0.5)
         return cell
+
+    def _neutralise(self, cell: Cell) -> None:
+        """Joined at both ends, a dummy has the overlap of a pair's device twice as wide."""
+        for draw, stem, pair, drains in (
+            (cell.nmos, "m10", self.m1, "n"),
+            (cell.pmos, "m11", self.m2, "p"),
+        ):
+            shortest = cell.tech.flavour(pair.flavour).min_length
+            size = half_width(replace(pair, w=pair.w * self.neutralisation, l=shortest))
+            for side, other in SIDES:
+                end = f"{drains}_{other}"
+                draw(f"{stem}{side}", size, d=end, g=f"in_{side}", s=end, role="free")
 
     def _source(self, cell: Cell, tag: str, node: str, units: int) -> None:
         head = f"head{tag}"

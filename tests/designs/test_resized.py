@@ -1,11 +1,15 @@
 """The resized amplifiers, beside the papers' figures and the designs that they set out to beat."""
 
+import numpy as np
 import pytest
 from support import measured, nominal
 
 import characterize
+from characterize.spice.simulator import simulator
 from characterize.study.exhibits import design_exhibits
 from characterize.study.papers import load_paper, paper_names
+from characterize.testbenches.amplifiers.charge_sampler.slots import respond, slot_deck
+from characterize.testbenches.common.meters import delivered, meter_node, with_meters
 
 RESIZED = pytest.mark.parametrize(
     ("original", "resized", "pef"),
@@ -88,6 +92,38 @@ def test_mullers_keeps_its_area_and_its_linearity_over_a_whole_dac_step():
         for name in ("muller2015/chopper-amplifier", "muller2015/chopper-amplifier-optimized")
     )
     assert new["thd_percent"] <= old["thd_percent"] and new["area_m2"] <= old["area_m2"]
+
+
+@pytest.mark.slow
+def test_uehlins_keeps_its_gain_its_linearity_and_its_common_mode_range():
+    old, new = (nominal(f"uehlin2020/front-end{end}") for end in ("", "-optimized"))
+    assert new.metrics["gain_db"] == pytest.approx(old.metrics["gain_db"], abs=0.2)
+    for key in ("compression_percent", "cm_gain_change_percent", "cm_gain_change_cms_percent"):
+        assert 0 < new.metrics[key] <= old.metrics[key], key
+    before, after = (each.curves["common_mode"] for each in (old, new))
+    assert np.ptp(after.x) == pytest.approx(np.ptp(before.x))
+    assert after.series["suppressing"] == pytest.approx(1, abs=0.06)
+    # The switches are weakest between two of the curve's points.
+    dut = characterize.load_design("uehlin2020/front-end-optimized").dut()
+    for level in (1.65, 1.7, 1.75):
+        up, down = respond(dut, [50e-6, -50e-6], suppress=True, common=[level, level])
+        assert (down - up) / 100e-6 == pytest.approx(1000, rel=0.06)
+
+
+@pytest.mark.slow
+def test_uehlins_pef_holds_with_the_charge_that_its_clocks_take():
+    name = "uehlin2020/front-end-optimized"
+    dut, found = characterize.load_design(name).dut(), nominal(name).metrics
+    deck, slot = slot_deck(dut), dut.settings.slot
+    steady = {f"v_{port}" for port in dut.cell.reference_voltages}
+    clocks = sorted(
+        {f"v_{port}" for port in dut.cell.ports} & {e.name for e in deck.elements} - steady
+    )
+    probes = [meter_node(clock) for clock in clocks]
+    waves = simulator().transient(with_meters(deck, *clocks), slot, slot / 100, probes)
+    watts = sum(np.ptp(delivered(waves, clock)) for clock in clocks) * 2.5 / slot
+    assert watts > 0
+    assert found["pef"] * (1 + watts / found["total_power_w"]) <= 0.75 * 12.2
 
 
 @NUMBERS

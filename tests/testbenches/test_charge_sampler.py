@@ -1,14 +1,20 @@
 import math
 
+import numpy as np
 import pytest
 from support import measured, nominal
 
+from characterize.spice.simulator import simulator
 from characterize.study.design.file import load_design
+from characterize.study.point import Point
+from characterize.study.simulation import simulate
 from characterize.testbenches.amplifiers.charge_sampler import respond, slots
+from characterize.testbenches.common.switched import OUTPUT
 from pyspice_cells import InputError
 from pyspice_cells.units import BOLTZMANN
 
 DESIGN = "uehlin2020/front-end"
+CHOPPED = f"{DESIGN}-optimized"
 RATE, C_IN = 2e3, 50e-12
 
 
@@ -107,6 +113,48 @@ def test_each_slot_holds_its_own_input(suppress, sign):
     assert held / gain == pytest.approx(volts, rel=0.01)
 
 
-def test_a_reset_that_fills_the_slot_is_refused():
-    with pytest.raises(InputError, match="half a slot"):
-        load_design(DESIGN).set({"bench.reset_time": "5u"})
+def test_an_offset_that_would_saturate_the_settled_outputs_leaves_the_window_alone():
+    sample = Point({}, 2, variation="mismatch")
+    found = simulate(load_design(CHOPPED), sample, ("gain_db", "gain_formula_db"), False)
+    assert found.status == "ok", found.cause
+    assert found.metrics["gain_formula_db"] == pytest.approx(found.metrics["gain_db"], abs=0.6)
+
+
+@pytest.mark.slow
+def test_the_chopped_noise_is_ngspices_own_through_the_turned_window():
+    ours, dut = nominal(CHOPPED).metrics, load_design(CHOPPED).dut()
+    deck, sweep = slots.integrating_deck(dut), (1e4, 1e5, 1)
+    spectrum = simulator().noise(deck, OUTPUT, "vin_a", *sweep)
+    density = spectrum.output / abs(simulator().ac(deck, *sweep, OUTPUT).between(*OUTPUT)) ** 2
+    flicker, white = np.polyfit(1 / spectrum.frequency, density, 1)
+    # The OTA's noise counts with one sign, then not at all, then with the other; the load forgets.
+    window, gap = dut.settings.window, dut.settings.reset_time
+    time = np.linspace(0, window + gap, 600)
+    turn = dut.settings.chop_at * window
+    sign = (time < turn) * 1.0 - (time > turn + gap)
+    counted = np.cumsum(abs(sign)) * time[1]
+    weight = sign * np.exp((counted - window) / ours["tau_s"])
+    weight /= abs(weight).sum()
+    hertz = np.geomspace(1, 1e7, 2000)
+    passed = abs(np.exp(2j * np.pi * np.outer(hertz, time)) @ weight) ** 2
+    assert ours["noise_flicker_vrms"] / 1e-6 == pytest.approx(
+        math.sqrt(np.trapezoid(passed * flicker / hertz, hertz)) / 1e-6, rel=0.05
+    )
+    assert ours["noise_vrms"] / 1e-6 == pytest.approx(
+        math.sqrt(np.trapezoid(passed * (white + flicker / hertz), hertz)) / 1e-6, rel=0.03
+    )
+
+
+@pytest.mark.parametrize(
+    ("design", "values", "expected"),
+    [
+        (DESIGN, {"bench.reset_time": "5u"}, "half a slot"),
+        (CHOPPED, {"bench.reset_time": "3u"}, "with chop_at, expected a reset_time of at most"),
+        (CHOPPED, {"bench.chop_at": 1}, "from 0.1 to 0.9"),
+        (DESIGN, {"mux_groups": 7}, "divide the 64 channels"),
+        (DESIGN, {"bench.chop_at": 0.5}, "a cell with choppers"),
+    ],
+)
+def test_values_out_of_range_are_refused(design, values, expected):
+    with pytest.raises(InputError, match=expected):
+        slots.slot_deck(load_design(design).set(values).dut())

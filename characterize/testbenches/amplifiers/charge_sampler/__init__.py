@@ -6,6 +6,7 @@ from characterize.testbenches.amplifiers.charge_sampler.slots import (
     integrating_deck,
     respond,
 )
+from characterize.testbenches.common.area import AREA
 from characterize.testbenches.common.clocked_noise import REJECTION_METRICS
 from characterize.testbenches.interface import Measurement, Testbench
 
@@ -16,9 +17,11 @@ _PORTS = (
     *("select", "select_n", "select_other", "select_other_n", "az1", "reset", "sample"),
     *("vdd", "vss"),
 )
+_SUPPRESSING = (*_PORTS, "az2", "short", "short_n")
+_CHOPPED = (*_SUPPRESSING, "phi1", "phi1_n", "phi2", "phi2_n", "demod1", "demod2", "blank")
 
 TESTBENCH = Testbench(
-    ports=((*_PORTS, "az2", "short", "short_n"), _PORTS),
+    ports=(_SUPPRESSING, _PORTS, _CHOPPED),
     settings=ChargeSamplerSettings,
     measurements=(
         Measurement(
@@ -67,6 +70,7 @@ TESTBENCH = Testbench(
             },
             response.suppressing,
         ),
+        AREA,
         Measurement(
             {"noise_cms_vrms": "Noise with common-mode suppression"}, noise.suppressing, slow=True
         ),

@@ -12,6 +12,7 @@ from characterize.testbenches.amplifiers.charge_sampler.slots import (
     Samples,
     metered_deck,
     run_slots,
+    switch_supply,
 )
 from characterize.testbenches.amplifiers.charge_sampler.window import formula_gain_db
 from characterize.testbenches.common.collapse import check_clocked_gain, check_gain
@@ -112,7 +113,8 @@ def linearity(dut: SamplerDut) -> dict[str, float]:
 def common_mode_steps(dut: SamplerDut) -> dict[str, float]:
     """The gain on a common mode that has stepped away, over the gain at rest."""
     level, artifact = common_mode(dut), dut.settings.artifact
-    shown = np.outer((-level, dut.supply - level), _COMMON_STEPS).ravel() if dut.detail else ()
+    room = (-level, switch_supply(dut) - level)
+    shown = np.outer(room, _COMMON_STEPS).ravel() if dut.detail else ()
     steps = np.unique([-artifact, 0.0, artifact, *shown])
 
     def relative(step: float, suppress: bool) -> float:
