@@ -32,7 +32,8 @@ from pyspice_cells.technology import Technology
 from pyspice_cells.units import ZERO_CELSIUS
 
 #: The deck's own `.options` that are kept.
-_KEPT = "gmin abstol reltol vntol chgtol pivtol pivrel trtol itl1 itl2 itl4 rshunt cshunt maxord"
+_KEPT = """gmin abstol reltol vntol chgtol pivtol pivrel trtol itl1 itl2 itl4 maxord xmu rshunt
+cshunt gshunt rseries"""
 _METHODS = {"gear": "gear", "trap": "trap", "trapezoidal": "trap"}
 
 

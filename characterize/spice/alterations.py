@@ -1,4 +1,4 @@
-"""The commands that turn the loaded deck into the next, where they differ only in values."""
+"""What it takes to use the loaded circuit again, for a deck that differs only in values."""
 
 import math
 import re
@@ -58,20 +58,44 @@ def alterations(old: Deck, new: Deck) -> list[str] | None:
             continue
         if was._replace(values=now.values) != now or was.values.keys() != now.values.keys():
             return None
+        if now.letter in "fg" and was.values.get("m") != now.values.get("m"):
+            return None  # ngspice multiplies the gain as it reads it
         commands += _changes(new.cards, index, now, was.values)
     if old.temperature != new.temperature:
         commands.append(f"option temp = {exact(new.temperature)}")
     return commands
 
 
-def _changes(cards: str, index: int, part: Element, loaded: Mapping[str, float]) -> Iterator[str]:
+def leaves_a_trace(analysis: str, deck: Deck) -> bool:
+    """`sens` sets every parameter. Coupled inductors and `ddt` keep a transient's last step."""
+    if analysis.startswith("tran"):
+        return any(part.name[0] == "k" or "ddt(" in part.text for part in deck.elements)
+    return analysis.startswith("sens")
+
+
+def restorations(deck: Deck) -> list[str]:
+    """Due before each analysis, as ngspice 39 multiplies a diode's size by `m` again in each."""
+    return [
+        _altered(part, key)
+        for part in deck.elements
+        if part.name[0] == "d" and part.values.get("m", 1) != 1
+        for key in ("area", "pj")
+        if key in part.values
+    ]
+
+
+def _altered(part: Element, key: str) -> str:
     # In brackets, a new W or L does not move the device in its model's list, which would make
     # the rounding, and so the last digits, depend on the points that came before.
+    return f"alter @{checked_name(part.name)}[{checked_name(key)}] = [ {exact(part.values[key])} ]"
+
+
+def _changes(cards: str, index: int, part: Element, loaded: Mapping[str, float]) -> Iterator[str]:
     for key, value in part.values.items():
         if value == loaded.get(key):
             continue
         if not key.startswith(IN_CARD):
-            yield f"alter @{checked_name(part.name)}[{checked_name(key)}] = [ {exact(value)} ]"
+            yield _altered(part, key)
         elif (name := key.removeprefix(IN_CARD)) in (card := _parameters(cards, part.model)):
             shifted = exact(float(card[name]) + value)
             yield f"altermod @{_private_model(part, index)}[{name}] = [ {shifted} ]"

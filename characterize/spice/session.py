@@ -78,10 +78,7 @@ class Session:
         # Beside an earlier operating point, one more would change the numbers of later plots.
         is_free = command.startswith("ac ") and not any(each[:2] == "op" for each in before)
         try:
-            self._spice._load(deck)
-            self._spice._keep(save, is_free and bool(at_rest))
-            for each in (*first, command):
-                self._engine.command(each)
+            self._spice._run(deck, command, save, is_free and bool(at_rest), first)
             if self.plots() == before:
                 raise SimulationError("simulator_error", f"'{command}' gave no results")
         except SimulationError:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from characterize.circuit.deck import Deck
-from characterize.spice.alterations import alterations, to_load
+from characterize.spice.alterations import alterations, leaves_a_trace, restorations, to_load
 from characterize.spice.alterations import exact as exact
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
@@ -38,6 +38,7 @@ class Simulator:
         self._has_circuit = False
         self._saved: frozenset[str] = frozenset()
         self._keeps_bias = False
+        self._is_spent = False
 
     @property
     def version(self) -> int:
@@ -122,7 +123,7 @@ class Simulator:
         return waves
 
     def unload(self) -> None:
-        self._loaded = None
+        self._loaded, self._is_spent = None, False
         if self._has_circuit:
             self._has_circuit = False
             with suppress(SimulationError):  # a deck that failed to parse may have left none
@@ -133,9 +134,7 @@ class Simulator:
         self, deck: Deck, command: str, save: Collection[str] = (), *, keeps_bias: bool = False
     ) -> Iterator[str]:
         try:
-            self._load(deck)
-            self._keep(save, keeps_bias or self._keeps_bias)
-            self._engine.command(command)
+            self._run(deck, command, save, keeps_bias or self._keeps_bias)
             plot = self._engine.current_plot()
             if not plot.startswith(command.partition(" ")[0]):
                 raise SimulationError("simulator_error", f"'{command}' gave no results")
@@ -146,6 +145,19 @@ class Simulator:
         finally:
             if not self.is_broken:
                 self._engine.command("destroy all")
+
+    def _run(
+        self, deck: Deck, command: str, save: Collection[str], keeps_bias: bool,
+        first: Sequence[str] = (),
+    ) -> None:  # fmt: skip
+        """An analysis that no earlier one can sway. `first` change the loaded circuit."""
+        if self._is_spent:
+            self.unload()
+        self._load(deck)
+        self._keep(save, keeps_bias)
+        self._is_spent = leaves_a_trace(command, deck)
+        for each in (*restorations(deck), *first, command):
+            self._engine.command(each)
 
     def _load(self, deck: Deck) -> None:
         commands = alterations(self._loaded, deck) if self._loaded else None

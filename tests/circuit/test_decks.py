@@ -275,6 +275,7 @@ RARE_FORMS = [
     "v1 n 0 sin(2 1 1k 0 0 0 0)",
     "vg gnd! 0 0\nv1 n gnd! 2",
     "v1 n 0 2\n.nodeset all=0",
+    "l1 n e 1m\n.option rseries=3",
 ]
 
 
@@ -286,12 +287,20 @@ def test_a_rare_form_is_read_as_ngspice_reads_it(lines):
     assert ours == pytest.approx(theirs, rel=1e-5)
 
 
-def test_a_port_named_gnd_is_wired_as_drawn_with_a_warning():
-    text = "t\n.subckt s p gnd\nr1 p gnd 1\n.ends\nv1 a 0 1\ni1 0 n 1\nx1 n a s\n"
+@pytest.mark.parametrize("end", [" r=0)", " r 0)", ") r", ") r=0"])
+def test_a_pwl_source_repeats_however_that_is_spelt(end):
+    read = read_deck(write("a.cir", f"t\nv1 a 0 pwl(0 0 1 1 2 0{end}\nr1 a 0 1\n"))
+    assert simulator().transient(read.deck, 4.5, 0.1, ["a"])["a"][-1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("port", ["gnd", "rail"])
+def test_a_port_with_a_global_name_is_wired_as_drawn_with_a_warning(port):
+    text = f"t\n.global rail\n.subckt s p {port}\nr1 p {port} 1\n.ends\n"
+    text += "v1 a 0 1\nv2 rail 0 5\ni1 0 n 1\nx1 n a s\n"
     read = read_deck(write("a.cir", text))
     assert simulator().operating_point(read.deck)["n"] == pytest.approx(2)
-    assert "plain ngspice would ground it" in read.notes[0]
-    assert not read_deck(write("a.cir", text.replace("n a s", "n 0 s"))).notes
+    assert "to plain ngspice it is global" in read.notes[0]
+    assert not read_deck(write("a.cir", text.replace("n a s", f"n {port} s"))).notes
 
 
 def test_an_unknown_subcircuit_among_many_gets_the_nearest_names():

@@ -12,7 +12,7 @@ from characterize.circuit.catalogue import PSP, letter_of
 from characterize.circuit.flattening import checked_devices, devices, mosfet, passives, sources
 from characterize.circuit.flattening.arguments import arguments, in_port_order
 from characterize.circuit.flattening.code_models import code_model
-from characterize.circuit.flattening.flat import Flat, Frame
+from characterize.circuit.flattening.flat import GROUND, Flat, Frame
 from characterize.circuit.flattening.line import Line
 from characterize.circuit.flattening.mosfet import StandIn
 from characterize.circuit.flattening.parasitics import without_parasitics
@@ -233,9 +233,7 @@ class Flattener:
         scope.values |= given
         wrapper = frame.wrapper or ((line.label, name) if content == "transistor" else None)
         ports = dict(zip(block.ports, nodes, strict=True))
-        if ports.get("gnd", "0") != "0":
-            note = f"the port gnd of {name} is wired as drawn; plain ngspice would ground it inside"
-            self.flat.note_once(line.statement, note)
+        self._note_global_ports(line, name, ports)
         self.flat.instances[line.label] = Instance(name, ports, line.statement.origin)
         scale = self._scale if is_device else self._scale_in(scope, frame.scale)
         inner = Frame(
@@ -248,6 +246,14 @@ class Flattener:
                 if not is_device or frame.is_device:
                     raise
                 raise line.statement.error(f"{line.written}: {error}") from None
+
+    def _note_global_ports(self, line: Line, name: str, ports: Mapping[str, str]) -> None:
+        flat = self.flat
+        for port in sorted(ports.keys() & {"gnd", *self.netlist.global_nodes}):
+            own = "0" if port in GROUND else flat.prefix + flat.nodes.safe.get(port, port)
+            if ports[port] != flat.outer.get(port, own):
+                note = f"the port {port} of {name} is wired as drawn; to plain ngspice it is global"
+                flat.note_once(line.statement, note)
 
     def _copies(self, line: Line, block: Block, given: dict[str, Value]) -> float:
         """A subcircuit that declares `m` is left to apply it."""

@@ -16,6 +16,7 @@ from pyspice_cells.units import Amperes, Volts
 _WAVES = {"sin": 6, "pulse": 8, "pwl": math.inf, "exp": 6, "sffm": 7, "am": 7}  # most numbers
 _WAVES |= {"trnoise": 7, "trrandom": 5}
 _EULER = re.compile(r"(\b[vi]\s*\([^()]*\))|(?<![\w.])e(?![\w.(])")  # outside the probes
+_REPEAT = re.compile(r"r(=|$)")
 _PORT = ("portnum", "z0", "pwr", "freq", "phase")
 _DISTORTION = ("distof1", "distof2")
 
@@ -134,6 +135,9 @@ def _polynomial(line: Line) -> str:
 def _wave(line: Line, shape: str, texts: list[str]) -> str:
     if shape == "sin" and len(texts) == 7 and not line.number(texts[6]):
         texts = texts[:6]  # LTspice's count of cycles, where 0 is no end
+    if shape == "pwl" and (at := next((k for k, t in enumerate(texts) if _REPEAT.match(t)), 0)):
+        line.assigned["r"] = "".join(texts[at:])[1:].lstrip("=") or "0"
+        texts = texts[:at]
     least = 1 if shape == "trnoise" else 2
     if not least <= len(texts) <= _WAVES[shape] or (shape == "pwl" and len(texts) % 2):
         expected = (
