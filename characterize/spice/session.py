@@ -35,6 +35,10 @@ class Session:
     def is_broken(self) -> bool:
         return self._spice.is_broken
 
+    @property
+    def version(self) -> int:
+        return self._spice.version
+
     def plots(self) -> list[str]:
         """Newest first."""
         return self._engine.plots()

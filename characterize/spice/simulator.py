@@ -11,6 +11,7 @@ import numpy as np
 from characterize.circuit.deck import Deck
 from characterize.spice.alterations import alterations, leaves_a_trace, restorations, to_load
 from characterize.spice.alterations import exact as exact
+from characterize.spice.code_model_noise import check_noise_passes, driven_by, has_wrong_gain
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
 from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 #: XSPICE's digital nodes start a second analysis from a stale state; lossy lines are set up once.
 _USED_ONCE = "aou"
+_LEAST_GAIN = 1e-20  # squared, as in ngspice
 _NO_TICKER = "set norefvalue"  # else ngspice reads the clock at every frequency or time step
 #: Elements. ngspice's library takes 16 kB for each node that it keeps, however short the analysis.
 MOST_KEPT_WHOLE = 2000
@@ -100,12 +102,13 @@ class Simulator:
             # The spectrum's plot comes first; the totals' plot, if there is one, follows it.
             plot = [name for name in self._engine.plots() if name.startswith("noise")][-1]
             waves = self._waves(plot, "frequency", ("onoise_spectrum", "inoise_spectrum"))
-            return NoiseSpectrum(
-                waves.axis,
-                waves["onoise_spectrum"] ** 2,
-                waves["inoise_spectrum"] ** 2,
-                self._noise_shares(plot, deck) if shares else {},
-            )
+            by_element = self._noise_shares(plot, deck) if shares else {}
+        at_output, at_input = waves["onoise_spectrum"] ** 2, waves["inoise_spectrum"] ** 2
+        if has_wrong_gain(deck, self.version):
+            response = self.ac(driven_by(deck, source), start, stop, per_decade, output)
+            gain = np.interp(waves.axis, response.axis, abs(response[plus] - response[minus]))
+            at_input = at_output / np.maximum(gain**2, _LEAST_GAIN)
+        return NoiseSpectrum(waves.axis, at_output, at_input, by_element)
 
     def transient(
         self, deck: Deck, stop: float, max_step: float, probes: Sequence[str] | None, *,
@@ -154,6 +157,8 @@ class Simulator:
         if self._is_spent:
             self.unload()
         self._load(deck)
+        if command.startswith("noise"):
+            check_noise_passes(deck, self.version)
         self._keep(save, keeps_bias)
         self._is_spent = leaves_a_trace(command, deck)
         for each in (*restorations(deck), *first, command):

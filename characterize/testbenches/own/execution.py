@@ -12,6 +12,7 @@ import numpy as np
 from characterize.circuit.deck import Deck
 from characterize.circuit.statements import Statement, fields
 from characterize.measure.statements import NotFound
+from characterize.spice.code_model_noise import INPUT_WARNING, has_wrong_gain
 from characterize.spice.errors import SimulationError
 from characterize.spice.results import OperatingPoint, Real, Waves
 from characterize.spice.session import Session
@@ -73,6 +74,8 @@ class Execution:
             except SimulationError:
                 self.spice.command("setplot new")  # or the last plot's numbers would pass for these
                 raise
+            if kind == "noise" and has_wrong_gain(self.deck, self.spice.version):
+                self.dut.warn(INPUT_WARNING)
             if kind in ("tran", "dc", "op"):
                 self._inspect(kind)
             elif levels:
