@@ -163,6 +163,19 @@ def test_quotes_make_one_name_of_a_bus_s_wire():
     assert figures_of(deck) == {"x": 4}
 
 
+@pytest.mark.parametrize("lengths", ["2u", "2u 0.6u", "0.6u 2u 3u"])
+def test_a_transistor_that_is_altered_moves_to_its_new_bin(lengths):
+    bins = "".join(
+        f".model b.{k} nmos level=54 vth0={vth} lmin={low} lmax={high} wmin=1u wmax=20u\n"
+        for k, (vth, low, high) in enumerate([(0.7, "0.1u", "1u"), (0.2, "1u", "10u")])
+    )
+    circuit = f"t\n{bins}v1 a 0 1\nm1 a a 0 0 b w=10u l=0.5u\n"
+    script = f"foreach l {lengths}\nalter m1 l=$l\nop\nend\nlet x = -i(v1)\nprint x"
+    drawn = block(circuit.replace("l=0.5u", f"l={lengths.split()[-1]}"), "op\nprint i(v1)")
+    expected = -printed_by_ngspice(drawn)[0]["i(v1)"]
+    assert figures_of(block(circuit, script))["x"] == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_second_parameter_of_alter_is_not_passed_over():
     found = outcome_of(block(STAGE, "alter m.xm1.mfet w=5u l=2u\nop\nprint v(out)"))
     assert "one to a line" in found.cause

@@ -58,6 +58,8 @@ class Flat(Netlist):
     #: For each transistor, its model's or wrapper's name as written, and the scale of its sizes.
     devices: dict[str, tuple[str, float]] = field(default_factory=dict)
     cards: dict[str, Card] = field(default_factory=dict)
+    #: For each transistor on a bin: its model's scope and name, and whether W is a finger's.
+    binned: dict[str, tuple[Scope, str, bool]] = field(default_factory=dict)
     nodesets: dict[str, float] = field(default_factory=dict)
     initial: dict[str, float] = field(default_factory=dict)
     #: Nodes that are the same at every depth.

@@ -7,8 +7,9 @@ from typing import NamedTuple, cast
 from characterize.circuit.card import Card
 from characterize.circuit.catalogue import PSP, instance_parameters
 from characterize.circuit.expressions import is_constant, parse
+from characterize.circuit.flattening.flat import Flat
 from characterize.circuit.flattening.line import Line, scaled
-from characterize.circuit.models import default_size, model_kind, option
+from characterize.circuit.models import default_size, model_card, model_kind, option
 from pyspice_cells.cards import Change
 from pyspice_cells.element import Element
 from pyspice_cells.errors import InputError
@@ -96,7 +97,18 @@ def on_card(
     frame.flat.add(Element(name, nodes, values, card.name, state.strip()), line.statement)
     frame.flat.transistors[name] = Transistor(cast(Polarity, card.kind), size, role(label))
     frame.flat.devices[name] = (device, line.scale)
+    if card.bounds:
+        frame.flat.binned[name] = (line.models, model, by_finger)
     return None
+
+
+def card_after_resizing(flat: Flat, part: Element) -> Card | None:
+    """That of the bin which now holds it, if its model has bins."""
+    if part.name not in flat.binned:
+        return None
+    scope, model, by_finger = flat.binned[part.name]
+    width = part.values["w"] / (part.values.get("nf", 1) if by_finger else 1)
+    return model_card(scope, model, (width, part.values["l"]))
 
 
 def as_m_line(line: Line) -> None:

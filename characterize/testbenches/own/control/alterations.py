@@ -1,9 +1,11 @@
 """`alter`, `altermod` and `option`, as changes to the deck that the next analysis loads."""
 
 import re
+from dataclasses import replace
 
 from characterize.circuit.expressions import spice_number
 from characterize.circuit.flattening.line import SCALED
+from characterize.circuit.flattening.mosfet import card_after_resizing
 from characterize.circuit.models import accepted_parameters
 from characterize.circuit.statements import fields
 from characterize.spice.simulator import exact
@@ -38,7 +40,15 @@ def alter(run: Execution, text: str) -> None:
     number = run.number(
         value.strip().removeprefix("[").removesuffix("]" * value.strip().startswith("["))
     )
-    run.deck = run.deck.with_elements(part.with_values(**{key: number * scale}))
+    part = part.with_values(**{key: number * scale})
+    flat = run.imported.flattener.flat
+    card = card_after_resizing(flat, part) if key in ("w", "l", "nf") else None
+    if card and card.bounds == flat.cards[flat.elements[name].model].bounds:
+        part = part._replace(model=run.cell.elements[name].model)
+    elif card:
+        part, cards = part._replace(model=card.name), run.deck.cards
+        run.deck = replace(run.deck, cards=cards if card.text in cards else f"{cards}\n{card.text}")
+    run.deck = run.deck.with_elements(part)
 
 
 def alter_model(run: Execution, text: str) -> None:
