@@ -113,7 +113,7 @@ class LinkStage(Stage):
     transmit_power: Watts | None = None
     gain_db: float = 0.0
     reader_noise_dbm_per_hz: float = -120.0
-    #: Left out, or 0 beside a modulator, it is that cell's, or else 10 dB.
+    #: Left out, or below 0 beside a modulator, it is that cell's, or else 10 dB.
     modulation_loss_db: float | None = None
     modulator: str = ""  # a cell that gives that loss, the carrier's swing, and `power`
 
@@ -151,7 +151,7 @@ class LinkStage(Stage):
         if self.transmit_power and self.modulation == "backscatter":
             returned = self.transmit_power * 10 ** (2 * (self.gain_db - self.loss_db) / 10)
             loss = self.modulation_loss_db
-            if loss is None or (self.modulator and not loss):
+            if loss is None or (self.modulator and loss < 0):
                 loss = setup.extraction.number(f"{self.modulator}.modulation_loss_db", _USUAL_LOSS)
             noise = from_dbm(self.reader_noise_dbm_per_hz + loss)
             return Backscatter(returned / (chip_rate * noise), seed=seed)
