@@ -156,7 +156,7 @@ def test_the_code_fingerprint_follows_the_benches(monkeypatch):
 def test_only_the_analyses_that_the_metrics_need_are_run(monkeypatch):
     commands, real = [], Simulator._analysis
     monkeypatch.setattr(
-        Simulator, "_analysis", lambda *a: commands.append(a[2].split()[0]) or real(*a)
+        Simulator, "_analysis", lambda *a, **k: commands.append(a[2].split()[0]) or real(*a, **k)
     )
     for metrics, expected in (
         (["power_w"], ["ac"]),  # the verdict needs the gain
