@@ -48,16 +48,19 @@ class _Many:
 
 
 def pack(block: Block) -> bytes:
-    return zlib.compress(pickle.dumps(_compact(block)), 4)
+    return zlib.compress(pickle.dumps(_compact(block, {})), 4)
 
 
-def _compact(block: Block) -> Block:
-    found = block.elements
-    return replace(
-        block,
-        elements=_Many(list(found)) if len(found) > _PIECE else found,
-        subcircuits={name: _compact(each) for name, each in block.subcircuits.items()},
-    )
+def _compact(block: Block, done: dict[int, Block]) -> Block:
+    """A subcircuit of several names stays one block, by which a library's own are known."""
+    if id(block) not in done:
+        found = block.elements
+        done[id(block)] = replace(
+            block,
+            elements=_Many(list(found)) if len(found) > _PIECE else found,
+            subcircuits={name: _compact(each, done) for name, each in block.subcircuits.items()},
+        )
+    return done[id(block)]
 
 
 @lru_cache(maxsize=16)

@@ -286,3 +286,16 @@ def test_a_layout_check_s_line_is_the_device_that_ihp_simulates(checked, simulat
     decks = (ours(f"V1 a 0 0.8 ac 1\n{line}\n", IHP) for line in (checked, simulated))
     found, expected = (simulator().ac(d, 1e9, 1e9, 1, ["i(v1)"])["i(v1)"][0] for d in decks)
     assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@on_gf
+def test_a_passive_is_the_same_device_under_each_of_its_names():
+    def variables(name):
+        text = f"t\nV1 a 0 1\nX1 a 0 {name} c_width=30u c_length=30u\n"
+        return list(
+            read_deck(write("a.cir", text), find_technology(GF)).flattener.variables.written
+        )
+
+    assert variables("cap_mim_2f0fF") == variables("mim_2p0fF")
+    named = find_technology(GF).scope().block.subcircuits
+    assert named["cap_mim_2f0ff"] is named["mim_2p0ff"]
