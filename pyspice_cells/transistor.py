@@ -36,6 +36,10 @@ class Mos:
         return self.width * self.l
 
 
+def in_parallel(size: Mos, copies: int) -> Mos:
+    return replace(size, m=size.m * copies)
+
+
 def half_width(size: Mos) -> Mos:
     """Half of the fingers where they divide, as a layout would: narrow devices differ."""
     return replace(size, w=size.w / 2, nf=size.nf if size.nf % 2 else size.nf // 2)

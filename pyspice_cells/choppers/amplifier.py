@@ -1,6 +1,6 @@
 """Muller's open-loop chopper amplifier for ECoG."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from pyspice_cells.cell import SIDES, Cell, between
@@ -8,7 +8,7 @@ from pyspice_cells.choppers.chopper import Chopper
 from pyspice_cells.choppers.dac import OffsetDac
 from pyspice_cells.errors import InputError
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
+from pyspice_cells.transistor import Mos, in_parallel
 from pyspice_cells.units import Amperes, Code, Count, Farads, Ohms, Unit, Volts
 
 
@@ -25,8 +25,7 @@ class CascodedStage:
         """If `chopped`, the cascodes are four, and steer the currents straight or crossed."""
         phases = "phi1 phi2" if chopped else ""
         cell = Cell("stage", tech, f"in_a in_b out_a out_b {phases} bias vdd vss")
-        tail = replace(mirror, m=mirror.m * self.tail_units)
-        cell.pmos("m3", tail, d="tail", g="bias", s="vdd")
+        cell.pmos("m3", in_parallel(mirror, self.tail_units), d="tail", g="bias", s="vdd")
         for side, other in SIDES:
             x = f"x_{side}"
             cell.pmos(f"m1{side}", self.m1, d=x, g=f"in_{side}", s="tail")

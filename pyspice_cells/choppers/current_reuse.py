@@ -1,11 +1,11 @@
 """Muller's chopper amplifier, with a first stage that uses its current twice."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pyspice_cells.cell import SIDES, Cell
 from pyspice_cells.choppers.amplifier import ChopperAmplifier
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
+from pyspice_cells.transistor import Mos, in_parallel
 from pyspice_cells.units import Count, Ohms
 
 
@@ -24,7 +24,7 @@ class ComplementaryStage:
 
     def build(self, tech: Technology, mirror: Mos) -> Cell:
         cell = Cell("stage", tech, "in_a in_b out_a out_b bias vdd vss")
-        cell.pmos("m3", replace(mirror, m=mirror.m * self.tail_units), d="tail", g="bias", s="vdd")
+        cell.pmos("m3", in_parallel(mirror, self.tail_units), d="tail", g="bias", s="vdd")
         cell.nmos("m4", self.m4, d="foot", g="sensed", s="vss")
         for side, other in SIDES:
             cell.pmos(f"m1{side}", self.m1, d=f"out_{other}", g=f"in_{side}", s="tail")

@@ -1,10 +1,10 @@
 """Static CMOS gates: blocks for `Cell.place`, with the inputs `a` and `b` and the output `y`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pyspice_cells.cell import Cell
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
+from pyspice_cells.transistor import Mos, in_parallel
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Gate:
     p: Mos
 
     def times(self, copies: int) -> "Gate":
-        return Gate(replace(self.n, m=self.n.m * copies), replace(self.p, m=self.p.m * copies))
+        return Gate(in_parallel(self.n, copies), in_parallel(self.p, copies))
 
 
 def smallest_gate(tech: Technology, drive: float = 1.0, flavour: str = "") -> Gate:

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pyspice_cells.cell import SIDES, Cell
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos, half_width
+from pyspice_cells.transistor import Mos, half_width, in_parallel
 from pyspice_cells.units import Amperes, Count, Ohms, Unit, Volts
 
 
@@ -83,15 +83,13 @@ class CascodedCurrentReuseOta:
 
     def _source(self, cell: Cell, tag: str, node: str, units: int) -> None:
         head = f"head{tag}"
-        cell.pmos(f"m7{tag}", _copies(self.m7, units), d=head, g="bias_p", s="vdd")
-        cell.pmos(f"m8{tag}", _copies(self.m8, units), d=node, g="v_high", s=head)
+        cell.pmos(f"m7{tag}", in_parallel(self.m7, units), d=head, g="bias_p", s="vdd")
+        cell.pmos(f"m8{tag}", in_parallel(self.m8, units), d=node, g="v_high", s=head)
 
     def _sink(self, cell: Cell, tag: str, node: str, units: int, *, control: str) -> None:
         knee, foot = f"knee{tag}", f"foot{tag}"
-        cell.nmos(f"m6{tag}", _copies(self.m6, units), d=node, g="v_low", s=knee)
-        cell.nmos(f"m5{tag}", _copies(self.m5, units), d=knee, g="bias", s=foot)
-        cell.nmos(f"m9{tag}", _copies(self.m9, units), d=foot, g=control, s="vss", role="switch")
-
-
-def _copies(size: Mos, units: int) -> Mos:
-    return replace(size, m=size.m * units)
+        cell.nmos(f"m6{tag}", in_parallel(self.m6, units), d=node, g="v_low", s=knee)
+        cell.nmos(f"m5{tag}", in_parallel(self.m5, units), d=knee, g="bias", s=foot)
+        cell.nmos(
+            f"m9{tag}", in_parallel(self.m9, units), d=foot, g=control, s="vss", role="switch"
+        )

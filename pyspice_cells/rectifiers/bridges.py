@@ -7,7 +7,7 @@ from typing import ClassVar
 from pyspice_cells.cell import Cell
 from pyspice_cells.errors import InputError
 from pyspice_cells.technology import Technology
-from pyspice_cells.transistor import Mos
+from pyspice_cells.transistor import Mos, in_parallel
 from pyspice_cells.units import Amperes, Code, Farads, Ohms, Ratio
 
 #: All seven bits set.
@@ -47,7 +47,7 @@ class DiodeBridge:
 
     def _bank(self, tech: Technology, units: int) -> Cell:
         diode, header, footer = (
-            replace(size, m=size.m * units) for size in (self.diode, self.header, self.footer)
+            in_parallel(size, units) for size in (self.diode, self.header, self.footer)
         )
         cell = Cell("diode_bank", tech, "in_a in_b out on on_n vss")
         for side in "ab":
