@@ -51,6 +51,14 @@ class Deck:
         parts = {part.name: part for part in self.elements}
         return self.with_elements(*(parts[name].with_values(**v) for name, v in changes.items()))
 
+    def driven_by(self, drive: Mapping[str, float]) -> Self:
+        """With these small signals on the sources that it names, in phase, and none on the rest."""
+        parts = []
+        for part in (each for each in self.elements if each.letter in "vi"):
+            values = {key: value for key, value in part.values.items() if key != "acphase"}
+            parts.append(part._replace(values={**values, "acmag": drive.get(part.name, 0.0)}))
+        return self.with_elements(*parts)
+
     def lenient(self) -> Self:
         """With ngspice's own tolerances, which a power stage or a vendor's macromodel may need."""
         raised = {key: max(float(self.options.get(key, 0)), v) for key, v in _USUAL.items()}

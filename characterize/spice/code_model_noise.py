@@ -32,9 +32,3 @@ def check_noise_passes(deck: Deck, version: int) -> None:
                 f"{part.label}: ngspice {version} passes noise through {kinds[part.model]} as at "
                 f"DC; use ngspice {RIGHT_FROM}, or a LAPLACE source in its place",
             )
-
-
-def driven_by(deck: Deck, source: str) -> Deck:
-    """With a small signal of 1 on this source alone."""
-    sources = (part for part in deck.elements if part.name[0] in "vi")
-    return deck.with_elements(*(p.with_values(acmag=float(p.name == source)) for p in sources))

@@ -11,7 +11,7 @@ import numpy as np
 from characterize.circuit.deck import Deck
 from characterize.spice.alterations import alterations, leaves_a_trace, restorations, to_load
 from characterize.spice.alterations import exact as exact
-from characterize.spice.code_model_noise import check_noise_passes, driven_by, has_wrong_gain
+from characterize.spice.code_model_noise import check_noise_passes, has_wrong_gain
 from characterize.spice.errors import SimulationError
 from characterize.spice.library import find_library
 from characterize.spice.results import NoiseSpectrum, OperatingPoint, Real, Waves
@@ -105,7 +105,7 @@ class Simulator:
             by_element = self._noise_shares(plot, deck) if shares else {}
         at_output, at_input = waves["onoise_spectrum"] ** 2, waves["inoise_spectrum"] ** 2
         if has_wrong_gain(deck, self.version):
-            response = self.ac(driven_by(deck, source), start, stop, per_decade, output)
+            response = self.ac(deck.driven_by({source: 1.0}), start, stop, per_decade, output)
             gain = np.interp(waves.axis, response.axis, abs(response[plus] - response[minus]))
             at_input = at_output / np.maximum(gain**2, _LEAST_GAIN)
         return NoiseSpectrum(waves.axis, at_output, at_input, by_element)

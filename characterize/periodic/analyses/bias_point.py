@@ -1,8 +1,7 @@
 """Noise, gain and impedance at the operating point, by ngspice's own analyses: of any element."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _MOST_RESISTORS = 1000
 def bias_noise(deck: Deck, output: Output, hertz: Real, drive: Mapping[str, float]) -> Spectrum:
     """Without a `drive`, the gain is NaN. No step is taken, so the error is zero."""
     # ngspice refers its noise to a source, and reads no current.
-    sensed = _driven(deck, drive).with_elements(
+    sensed = deck.driven_by(drive).with_elements(
         _sensor(output),
         source(_REFERENCE, "noise.reference", "0", ac=1.0),
         resistor("r.noise.reference", "noise.reference", "0", 1.0),
@@ -47,18 +46,7 @@ def bias_noise(deck: Deck, output: Output, hertz: Real, drive: Mapping[str, floa
 
 def bias_impedance(deck: Deck, hertz: Real, drive: Mapping[str, float]) -> Response:
     outwards = {f"i({name})": -weight for name, weight in drive.items()}
-    return Response(hertz, _response(_driven(deck, drive), hertz, outwards), 0 * hertz).inverted()
-
-
-def _driven(deck: Deck, drive: Mapping[str, float]) -> Deck:
-    def silenced(parts: Iterable[Element]) -> Iterable[Element]:
-        for part in parts:
-            if part.letter in "vi":
-                values = {key: value for key, value in part.values.items() if key != "acphase"}
-                part = part._replace(values={**values, "acmag": drive.get(part.name, 0.0)})
-            yield part
-
-    return replace(deck, elements=tuple(silenced(deck.elements)))
+    return Response(hertz, _response(deck.driven_by(drive), hertz, outwards), 0 * hertz).inverted()
 
 
 def _sensor(output: Output) -> Element:
