@@ -57,7 +57,7 @@ def swapped_gates(first, second):
 
 
 def held(*ports, volts):
-    """The bench no longer reaches these pins, which rest at one level."""
+    """These pins are cut off from the testbench, and rest at one level."""
 
     def fault(cell):
         rewired(**dict.fromkeys(ports, "stuck"))(cell)

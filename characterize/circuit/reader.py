@@ -112,12 +112,10 @@ class Reader:
         keyword, *arguments = _arguments(statement)
         if not arguments:
             raise statement.error(f"expected a file name after {keyword}")
-        name, section = " ".join(arguments), ""
-        if keyword.lower() == ".lib" and len(arguments) == 1 and not find_file(name, folder):
-            arguments = (
-                name.rsplit(maxsplit=1) or arguments
-            )  # "file section", in one pair of quotes
-        if keyword.lower() == ".lib" and arguments[1:] and not _NAMES_A_FILE.search(arguments[-1]):
+        name, section, is_lib = " ".join(arguments), "", keyword.lower() == ".lib"
+        if is_lib and len(arguments) == 1 and not find_file(name, folder):
+            arguments = name.rsplit(maxsplit=1)  # "file section", in one pair of quotes
+        if is_lib and arguments[1:] and not _NAMES_A_FILE.search(arguments[-1]):
             name, section = " ".join(arguments[:-1]), arguments[-1].lower()
         base = re.split(r"[/\\]", name)[-1].lower()
         path = find_file(name, folder)

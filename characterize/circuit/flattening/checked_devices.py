@@ -18,9 +18,7 @@ def as_instance(line: Line, block: Block) -> None:
     if line.written[0] == "d" and "area" in line.assigned and "area" not in block.parameters:
         if not ("pj" in line.assigned and {"w", "l"} <= block.parameters.keys()):
             raise InputError(f"{block.name} takes no area; expected its own parameters")
-        area, half = (
-            line.number(line.assigned.pop("area")),
-            line.number(line.assigned.pop("pj")) / 2,
-        )
+        area = line.number(line.assigned.pop("area"))
+        half = line.number(line.assigned.pop("pj")) / 2
         apart = math.sqrt(max(half**2 - 4 * area, 0.0))  # the rectangle of this area and perimeter
         line.assigned |= {"w": repr((half - apart) / 2), "l": repr((half + apart) / 2)}
